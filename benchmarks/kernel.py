@@ -3,9 +3,8 @@
 import sys
 
 import numba
-import numpy as np
 
-from benchmarks.timing import best_seconds, in_new_process
+from benchmarks.timing import in_new_process, in_turns, times_as_long
 from geoprawn.simulation.draws import sample
 from geoprawn.simulation.equilibrium import starting_state
 from geoprawn.simulation.kernel import project
@@ -16,7 +15,7 @@ from geoprawn.simulation.settings import Projection, Scenario
 from tests.simulation.models import chequered, tangled
 from tests.simulation.twin import twin
 
-YEARS, REPLICATES, TWIN_REPLICATES = 10, 1000, 2
+YEARS, REPLICATES = 10, 1000
 SCENARIOS = [
     Scenario(name=f"{effort} {closed}", effort=effort, closure=[{"area": "b", "trigger_effort": 7000}] * closed)
     for effort in (4500, 6867, 9200, 10200, 12000)
@@ -24,28 +23,42 @@ SCENARIOS = [
 ]
 
 
-def regions() -> None:
-    """Two species in six places and the outside."""
+def threads() -> None:
+    """Two species in six places and the outside: the twin, and the kernel on one thread and on two."""
     model = tangled(0, plain=True)
     plans, reference = make_plans(model, SCENARIOS), reference_points(model)
     drawn = sample(model, reference.catchability, SCENARIOS, range(REPLICATES), YEARS, 0)
-    start, seconds = starting_state(model, drawn), {1: np.inf, 2: np.inf}
-    for threads in (1, 2) * 5:
-        numba.set_num_threads(threads)
-        took = best_seconds(lambda: project(model.stocks, model.ground, plans, drawn.draws, start), 1)
-        seconds[threads] = min(seconds[threads], took)
-    jobs = [(row, scenario, number) for row, scenario in enumerate(SCENARIOS) for number in range(TWIN_REPLICATES)]
-    slow = best_seconds(lambda: [twin(model, own, drawn.draws, start, row, n) for row, own, n in jobs], 2)
-    slow *= REPLICATES / TWIN_REPLICATES
-    print(f"twin, scaled from {TWIN_REPLICATES} replicates: {slow:.0f} s")
-    for threads, took in seconds.items():
-        print(f"kernel, {threads} thread(s): {took:.2f} s, {slow / took:.0f} times faster")
-    print(f"two threads over one: {seconds[1] / seconds[2]:.2f}")
-    few, many = (
-        best_seconds(lambda count=count: simulate(model, reference, SCENARIOS, Projection(replicates=count)), repeats)
-        for count, repeats in ((REPLICATES, 3), (10 * REPLICATES, 3))
-    )
-    print(f"with draws and starts: {few:.2f} s; ten times the replicates costs {many / few:.1f} times")
+    start = starting_state(model, drawn)
+
+    def first_replicate() -> None:
+        for row, scenario in enumerate(SCENARIOS):
+            twin(model, scenario, drawn.draws, start, row, 0)
+
+    def kernel(count: int) -> None:
+        numba.set_num_threads(count)
+        project(model.stocks, model.ground, plans, drawn.draws, start)
+
+    slow, one, two = in_turns([first_replicate, lambda: kernel(1), lambda: kernel(2)], 40)
+    slow *= REPLICATES
+    print(f"twin, scaled from one replicate: {slow.mean():.0f} s")
+    print(f"kernel, one thread: {one.mean():.2f} s, times faster than the twin: {times_as_long(slow, one)}")
+    print(f"kernel, two threads: {two.mean():.2f} s, times faster than one: {times_as_long(one, two)}")
+
+
+def replicates() -> None:
+    """The same model, with its draws and starts. Ten small runs face one large one, so both meet as much noise."""
+    model = tangled(0, plain=True)
+    reference = reference_points(model)
+    numba.set_num_threads(2)
+
+    def runs(count: int, size: int) -> None:
+        for _ in range(count):
+            simulate(model, reference, SCENARIOS, Projection(replicates=size))
+
+    runs(1, 10)
+    few, many = in_turns([lambda: runs(10, REPLICATES), lambda: runs(1, 10 * REPLICATES)], 8)
+    few /= 10
+    print(f"with draws and starts: {few.mean():.2f} s, times as long for tenfold: {times_as_long(many, few)}")
 
 
 def cells() -> None:
@@ -58,7 +71,8 @@ if __name__ == "__main__":
     if sys.argv[1:] == ["cells"]:
         cells()
     else:
-        regions()
+        threads()
+        replicates()
         seconds, megabytes = in_new_process(["-m", "benchmarks.kernel", "cells"])
         print(
             f"200 cells × 2 scenarios × {REPLICATES:,} replicates, whole process: {seconds:.1f} s, {megabytes:.0f} MB"
