@@ -63,6 +63,15 @@ def collect_notes() -> Iterator[list[Note]]:
 
 
 @contextmanager
+def copy_notes() -> Iterator[list[Note]]:
+    """Gather the notes made inside the block, and pass them on once it has succeeded."""
+    with collect_notes() as notes:
+        yield notes
+    for note in notes:
+        record(note)
+
+
+@contextmanager
 def show_progress(tracker: Tracker) -> Iterator[None]:
     """Send long loops inside the block through `tracker`."""
     token = _tracker.set(tracker)

@@ -40,7 +40,7 @@ _TABLE = _html(
 def heading(loaded: Loaded) -> str:
     """The study's name, and what must be read before any answer."""
     simulated = ["The records behind this page are simulated."] * loaded.inputs.simulated
-    labels = study_labels(loaded.study.caveat, {name: life.biology for name, life in loaded.lives.items()})
+    labels = study_labels(loaded.study.caveat, loaded.biologies)
     return _HEAD.render(title=loaded.study.name, labels=simulated + labels)
 
 

@@ -7,13 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from geoprawn.biology.growth import Floats, weight_kg
+from geoprawn.biology.growth import Floats, mean_length, weight_kg
 from geoprawn.biology.parameters import Sex
-
-
-def mean_length(age_months: ArrayLike, sex: Sex) -> Floats:
-    """The von Bertalanffy length, which is zero before `t0_months`."""
-    return sex.l_inf_mm * -np.expm1(-sex.k_per_month * np.maximum(np.asarray(age_months, float) - sex.t0_months, 0))
 
 
 def mean_weight_kg(age_months: ArrayLike, sexes: Sequence[Sex]) -> Floats:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit, softmax
 
 from geoprawn.biology.parameters import Biology, Sex, Spawning
@@ -27,6 +27,11 @@ def length_classes(biology: Biology) -> Floats:
     return np.arange(shortest, longest + biology.length_step_mm / 2, biology.length_step_mm, dtype=float)
 
 
+def mean_length(age_months: ArrayLike, sex: Sex) -> Floats:
+    """The von Bertalanffy length, which is zero before `t0_months`."""
+    return sex.l_inf_mm * -np.expm1(-sex.k_per_month * np.maximum(np.asarray(age_months, float) - sex.t0_months, 0))
+
+
 def _normal_over(lengths: Floats, mean: Floats | float, sd: float) -> Floats:
     return softmax(-0.5 * ((lengths - np.asarray(mean)[..., None]) / sd) ** 2, axis=-1)
 
@@ -39,9 +44,8 @@ def size_transition(lengths: Floats, sex: Sex, sd: float) -> Floats:
 def length_at_age(biology: Biology, sex: Sex) -> Floats:
     """The distribution of length at each age. Recruits are normal about their von Bertalanffy length."""
     lengths = length_classes(biology)
-    first = sex.l_inf_mm * -np.expm1(-sex.k_per_month * (biology.first_age_months - sex.t0_months))
     transition = size_transition(lengths, sex, biology.growth_sd_mm)
-    rows = [_normal_over(lengths, first, biology.growth_sd_mm)]
+    rows = [_normal_over(lengths, mean_length(biology.first_age_months, sex), biology.growth_sd_mm)]
     for _ in range(biology.ages - 1):
         rows.append(rows[-1] @ transition)
     return np.array(rows)

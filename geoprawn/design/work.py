@@ -13,15 +13,16 @@ from geoprawn.design.outline import corner_table, geojson_text
 from geoprawn.design.problem import Problem, Request
 from geoprawn.design.search import Candidate, Search
 from geoprawn.errors import InputError
-from geoprawn.feedback import collect_notes, inform, warn
+from geoprawn.feedback import collect_notes, copy_notes, inform, warn
 from geoprawn.months import months_text
 from geoprawn.settings import validated
 from geoprawn.simulation.projection import check_size
 from geoprawn.space.projection import polygonal
 from geoprawn.space.zones import dissolve, normal_quantile
 from geoprawn.study.loaded import Loaded, load, open_study
-from geoprawn.study.pipeline import closure_scenarios, evaluate_loaded, on_cluster
+from geoprawn.study.pipeline import closure_scenarios, evaluate_loaded
 from geoprawn.study.results import Results
+from geoprawn.workers import joined
 
 _FIRST_PART = 0.6  # of the candidates, before the limit is checked under uncertainty
 _SCREENING_REPLICATES = 1000
@@ -61,7 +62,7 @@ def design_closure(
     settings, inputs = open_study(study, replicates=replicates, seed=seed, level=level, resolution=resolution)
     request.check(settings)
     check_size(2, len(settings.modelled), settings.simulation)
-    with on_cluster(scheduler) as notes:
+    with copy_notes() as notes, joined(scheduler):
         results = design_loaded(load(settings, inputs), request)
     results.notes = notes
     return results

@@ -12,7 +12,7 @@ from geoprawn.export.gather import Choices, gather
 from geoprawn.export.handover import MARK, comment
 from geoprawn.export.r import openmse_text, r_text
 from geoprawn.export.ss3 import ss3_text
-from geoprawn.feedback import collect_notes, record, warn
+from geoprawn.feedback import copy_notes, warn
 from geoprawn.io.folder import check_writable, staged_file
 from geoprawn.io.saved import load_results
 
@@ -56,7 +56,7 @@ def export_results(
     path = Path(out) / f"geoprawn.{EXTENSIONS[format]}"
     check_writable(path.parent)
     _check_replaceable(path)
-    with staged_file(path) as scratch, collect_notes() as notes:
+    with copy_notes() as notes, staged_file(path) as scratch:
         if any(source.run.get("simulated") for source in sources):
             warn("The records behind these results are simulated. They describe no real fishery.")
         handover = gather(sources, Choices(steps, species, stage, group, recruits, scenario, outside, draws, seed))
@@ -73,8 +73,6 @@ def export_results(
             write_xlsx(handover, scratch, {name: table for source in sources for name, table in source.tables.items()})
         else:
             scratch.write_text("\n".join([*comment(*handover.preface), "#", *lines, ""]), "ascii", newline="\n")
-    for note in notes:
-        record(note)
     return path
 
 

@@ -15,7 +15,7 @@ from geoprawn.space.zones import Zones
 OUTSIDE = "outside"
 _OVERLAP_ALLOWED = 0.01  # of the smaller region: more than careless digitising explains
 _OVERLAP_SILENT = 1e-4
-_SLIVER_M2 = 1.0
+SLIVER_M2 = 1.0
 
 
 @dataclass(frozen=True)
@@ -67,9 +67,9 @@ def cut(regions: list[shapely.Geometry], areas: Mapping[str, shapely.Geometry]) 
         whole, pieces = pieces, []
         for polygon, region, within in whole:
             inner = polygonal(polygon.intersection(area))
-            if inner.area < _SLIVER_M2:
+            if inner.area < SLIVER_M2:
                 pieces.append((polygon, region, within))
-            elif polygon.area - inner.area < _SLIVER_M2:
+            elif polygon.area - inner.area < SLIVER_M2:
                 pieces.append((polygon, region, within | {name}))
             else:
                 pieces += [

@@ -68,9 +68,7 @@ def build(loaded: Loaded, pieces: Pieces, fine: bool = False, draws: bool = True
         still = Moves.none(len(area))
         moves = dict.fromkeys(loaded.lives, still)
     else:
-        moves = loaded.movement.between(
-            pieces.polygons, zones, {n: life.biology for n, life in loaded.lives.items()}, fine, draws
-        )
+        moves = loaded.movement.between(pieces.polygons, zones, loaded.biologies, fine, draws)
     stocks = []
     for name, life in loaded.lives.items():
         own = study.species[name]

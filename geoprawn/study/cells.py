@@ -9,14 +9,13 @@ from numpy.typing import NDArray
 
 from geoprawn.errors import InputError
 from geoprawn.movement.lattice import KM_PER_DEGREE, Lattice
-from geoprawn.space.pieces import Pieces
+from geoprawn.space.pieces import SLIVER_M2, Pieces
 from geoprawn.space.projection import KM2, LONLAT, lonlat_bounds, polygonal, project
 from geoprawn.space.zones import Zones
 from geoprawn.study.schema import Study
 from geoprawn.study.tags import USUAL_MINUTES
 
 MOST_CELLS = 1500
-_SLIVER_M2 = 1.0
 
 
 def grid_minutes(study: Study) -> float:
@@ -50,7 +49,7 @@ def cut_by_cells(pieces: Pieces, zones: Zones, minutes: float) -> tuple[Pieces, 
     piece, cell = shapely.STRtree(boxes).query(polygons, "intersects")
     order = np.lexsort((piece, cell))
     parts = np.array([polygonal(part) for part in shapely.intersection(polygons[piece[order]], boxes[cell[order]])])
-    large = shapely.area(parts) >= _SLIVER_M2
+    large = shapely.area(parts) >= SLIVER_M2
     piece, cell = piece[order][large], cell[order][large]
     within = {name: inside[piece] for name, inside in pieces.within.items()}
     return Pieces(list(parts[large]), pieces.region[piece], within), lattice, touched[cell]

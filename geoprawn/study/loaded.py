@@ -5,6 +5,7 @@ from pathlib import Path
 
 import geopandas as gpd
 
+from geoprawn.biology.parameters import Biology
 from geoprawn.errors import InputError, suggest
 from geoprawn.feedback import Note, collect_notes, warn
 from geoprawn.settings import validated
@@ -34,6 +35,11 @@ class Loaded:
     movement: StudyMovement | None
     lives: dict[str, Life]
     notes: list[Note]
+
+    @property
+    def biologies(self) -> dict[str, Biology]:
+        """The biology of each species that has one."""
+        return {name: life.biology for name, life in self.lives.items()}
 
 
 def open_study(path: str | Path, **changes: object) -> tuple[Study, Inputs]:

@@ -61,5 +61,5 @@ def estimate_movement(request: MovementRequest, reading: Reading) -> Results:
         assert movement is not None
         results.zones, results.land = space.zones, space.land
         movement.describe(space.zones, results)
-        results.moves = movement.for_export(space.zones.polygons, space.zones, {})
+        results.moves = movement.without_biology(space.zones.polygons, space.zones, by_species=True)
     return results

@@ -1,7 +1,6 @@
 """The work of ``geoprawn run`` and ``geoprawn evaluate``."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ import pandas as pd
 import shapely
 
 from geoprawn.errors import InputError
-from geoprawn.feedback import Note, collect_notes, inform, record
+from geoprawn.feedback import copy_notes, inform, record
 from geoprawn.io.months import parse_months
 from geoprawn.io.options import Reading
 from geoprawn.io.polygons import read_polygons
@@ -31,15 +30,6 @@ from geoprawn.workers import joined
 CLOSURE = "closure"
 
 
-@contextmanager
-def on_cluster(scheduler: str | None) -> Iterator[list[Note]]:
-    """Simulate on the cluster at this address, if any. Every note of the block is kept, and passed on."""
-    with collect_notes() as notes, joined(scheduler):
-        yield notes
-    for note in notes:
-        record(note)
-
-
 def run(
     study: str | Path,
     *,
@@ -55,7 +45,7 @@ def run(
     """
     settings, inputs = open_study(study, replicates=replicates, seed=seed, level=level, resolution=resolution)
     check_size(max(len(settings.scenario), 1), len(settings.modelled), settings.simulation)
-    with on_cluster(scheduler) as notes:
+    with copy_notes() as notes, joined(scheduler):
         loaded = load(settings, inputs)
         results, scenarios = start_results(loaded, "run"), settings.scenario or [Scenario(name="status quo")]
         names = {closure.area for scenario in scenarios for closure in scenario.closure}
@@ -107,7 +97,7 @@ def evaluate_file(
     settings, inputs = open_study(study, **changes)
     check_size(2, len(settings.modelled), settings.simulation)
     polygons, own = closure, Inputs()
-    with on_cluster(scheduler) as notes:
+    with copy_notes() as notes, joined(scheduler):
         if isinstance(closure, str | Path):
             polygons = read_polygons(own.path(closure), reading, named=False, fields=["months"])
         scenarios = closure_scenarios(polygons, **terms)
@@ -203,8 +193,12 @@ def judge(loaded: Loaded, results: Results, scenarios: list[Scenario], areas: Ar
     else:
         inform("No species has biology, so nothing was projected. Add biology = ... to a species for that.")
     if loaded.movement is not None and not brief:
-        lives = {name: life.biology for name, life in loaded.lives.items()}
-        results.moves = loaded.movement.for_export(results.pieces.polygons, zones, lives)
+        polygons = results.pieces.polygons
+        results.moves = loaded.movement.without_biology(polygons, zones, by_species=not loaded.lives)
+        if results.model is not None and loaded.study.simulation.resolution == "regions":
+            results.moves |= {stock.name: stock.moves for stock in results.model.species}
+        elif loaded.lives:
+            results.moves |= loaded.movement.between(polygons, zones, loaded.biologies)
 
 
 def _shares(loaded: Loaded, zones: Zones, level: float, pooled_only: bool = False) -> pd.DataFrame:

@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 import xarray as xr
 
-from geoprawn.feedback import Note, collect_notes, record
+from geoprawn.feedback import Note, copy_notes
 from geoprawn.movement.ways import Movement
 from geoprawn.simulation.model import Model, Moves
 from geoprawn.simulation.settings import Scenario
@@ -60,8 +60,6 @@ class Results:
     @contextmanager
     def noting(self) -> Iterator[None]:
         """Keep the notes made inside the block, and pass them on to the caller too."""
-        with collect_notes() as notes:
+        with copy_notes() as notes:
             yield
-        self.notes += [note for note in notes if note not in self.notes]
-        for note in notes:
-            record(note)
+            self.notes += [note for note in notes if note not in self.notes]

@@ -107,16 +107,14 @@ class StudyMovement:
             moves[name] = Moves(summed[id(ways)], ways.kind, _stage_ages(ways, name, biology))
         return moves
 
-    def for_export(
-        self, polygons: list[shapely.Geometry], zones: Zones, species: Mapping[str, Biology]
-    ) -> dict[str, Moves]:
-        """`between`, with all animals together as `all`. So are the species of the tags, unless stages need biology."""
+    def without_biology(self, polygons: list[shapely.Geometry], zones: Zones, by_species: bool) -> dict[str, Moves]:
+        """The movement of all animals, as `all`, and `by_species` that of each whose stages need no growth curve."""
         summing, moves = self.movement.summing(polygons, zones), {}
-        for name, ways in ({EVERY: self.movement.pooled} | ({} if species else self.movement.species)).items():
+        for name, ways in ({EVERY: self.movement.pooled} | (self.movement.species if by_species else {})).items():
             if ways.split_length is None:
                 matrices = [[sparse.csr_array(matrix) for matrix in kinds] for kinds in ways.matrices(summing)]
                 moves[name] = Moves(matrices, ways.kind, ways.stage_ages)
-        return moves | self.between(polygons, zones, species)
+        return moves
 
     def describe(self, zones: Zones, results: Results) -> None:
         """Add the matrices between regions to the results."""

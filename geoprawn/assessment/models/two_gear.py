@@ -12,8 +12,8 @@ from geoprawn.assessment.models.ages import AgeData, AgeModel, biomass_per_recru
 from geoprawn.assessment.parameters import chosen
 from geoprawn.assessment.problem import Case, Problem
 from geoprawn.assessment.settings import Catch, CurveKeys, Index
-from geoprawn.biology.curves import logistic_selectivity, mean_length
-from geoprawn.biology.growth import fecundity, weight_kg
+from geoprawn.biology.curves import logistic_selectivity
+from geoprawn.biology.growth import fecundity, mean_length, weight_kg
 from geoprawn.biology.parameters import Sex, Spawning
 from geoprawn.errors import InputError, suggest
 from geoprawn.settings import Name, NotNegative, Positive, Share
