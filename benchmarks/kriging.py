@@ -5,22 +5,23 @@ with its checks. PyKrige's is `execute` alone, on strips of the grid so that its
 """
 
 import sys
-import time
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 import xarray as xr
 from pyproj import CRS
 
 import geoprawn as gp
-from benchmarks.timing import best_seconds, in_new_process
+from benchmarks.timing import in_new_process, in_turns, times_as_long
 from geoprawn.feedback import collect_notes
 from geoprawn.space.coverage import zonal_sums
 
 GRID = gp.Grid(CRS(32755), 450_000, 7_900_000, 0.2, 500, 500)
 MODEL = gp.Variogram("exponential", 1.0, 30.0, 0.1)
 CASES = {"115": (115, None), "1000": (1000, None), "5000": (5000, 32)}
+ROUNDS = {"115": 20, "1000": 4, "5000": 8}
 SEA = shapely.box(450_000, 7_800_000, 550_000, 7_900_000)
 
 
@@ -43,17 +44,20 @@ def beside_pykrige(case: str) -> None:
     from pykrige import OrdinaryKriging
 
     sites, neighbours = survey(CASES[case][0]), CASES[case][1]
-    surface = gp.krige(sites, "z", GRID, variogram=MODEL, neighbours=neighbours)
-    ours = best_seconds(lambda: gp.krige(sites, "z", GRID, variogram=MODEL, neighbours=neighbours))
     settings = {"psill": 1.0, "range": 30_000, "nugget": 0.1}
     peer = OrdinaryKriging(sites.geometry.x, sites.geometry.y, sites["z"], "exponential", settings)
-    strips, theirs = np.array_split(GRID.y, 2 if case == "1000" else 1), np.inf
-    for _ in range(3 if case == "115" else 1):
-        start = time.perf_counter()
-        parts = [peer.execute("grid", GRID.x, y, backend="C", n_closest_points=neighbours) for y in strips]
-        theirs = min(theirs, time.perf_counter() - start)
-    gap = np.abs(np.concatenate(parts, axis=1) - surface.to_dataarray().values).max()
-    print(f"{case} sites: {ours:.2f} s; PyKrige {theirs:.2f} s ({theirs / ours:.1f}×); gap {gap:.0e}")
+    strips = np.array_split(GRID.y, 2 if case == "1000" else 1)
+
+    def our_map() -> xr.Dataset:
+        return gp.krige(sites, "z", GRID, variogram=MODEL, neighbours=neighbours)
+
+    def their_map() -> list:
+        return [peer.execute("grid", GRID.x, y, backend="C", n_closest_points=neighbours) for y in strips]
+
+    gap = np.abs(np.concatenate(their_map(), axis=1) - our_map().to_dataarray().values).max()
+    ours, theirs = in_turns([our_map, their_map], ROUNDS[case])
+    times = times_as_long(theirs, ours)
+    print(f"{case} sites: {ours.mean():.2f} s; PyKrige {theirs.mean():.2f} s, {times} times; gap {gap:.0e}")
 
 
 def beside_exactextract() -> None:
@@ -66,11 +70,14 @@ def beside_exactextract() -> None:
     stack, polygons = xr.DataArray(values, coords).rio.write_crs(GRID.crs), regions()
     wkt = GRID.crs.to_wkt()
     sources = [NumPyRasterSource(own, *SEA.bounds, name=f"r{at}", srs_wkt=wkt) for at, own in enumerate(values)]
-    ours, start = best_seconds(lambda: zonal_sums(stack, polygons)), time.perf_counter()
-    expected = exact_extract(sources, polygons, "sum", output="pandas")
-    theirs = time.perf_counter() - start
-    gap = np.abs(zonal_sums(stack, polygons).values.T / expected.to_numpy() / 0.4**2 - 1).max()
-    print(f" 1,000 rasters: {ours:.2f} s, exactextract {theirs:.2f} s, {theirs / ours:.1f} times; gap {gap:.0e}")
+
+    def their_sums() -> pd.DataFrame:
+        return exact_extract(sources, polygons, "sum", output="pandas")
+
+    gap = np.abs(zonal_sums(stack, polygons).values.T / their_sums().to_numpy() / 0.4**2 - 1).max()
+    ours, theirs = in_turns([lambda: zonal_sums(stack, polygons), their_sums], 10)
+    times = times_as_long(theirs, ours)
+    print(f"1,000 rasters: {ours.mean():.2f} s; exactextract {theirs.mean():.2f} s, {times} times; gap {gap:.0e}")
 
 
 def main(words: list[str]) -> None:
@@ -80,16 +87,14 @@ def main(words: list[str]) -> None:
     elif words[:1] == ["--alone"]:
         gp.krige(survey(CASES[words[1]][0]), "z", GRID, variogram=MODEL, neighbours=CASES[words[1]][1])
     else:
-        cases = words or [*CASES, "100000", "zonal"]
-        # Memory first: a new process inherits the peak of its parent.
-        for case in (case for case in cases if case != "zonal"):
-            seconds, megabytes = in_new_process(["-m", "benchmarks.kriging", "--alone", case])
-            print(f"{case} sites, in a process of their own: {seconds:.1f} s, {megabytes:.0f} MB")
-        for case in cases:
+        for case in words or [*CASES, "100000", "zonal"]:
             if case == "zonal":
                 beside_exactextract()
-            elif case in CASES:
+                continue
+            if case in CASES:
                 beside_pykrige(case)
+            seconds, megabytes = in_new_process(["-m", "benchmarks.kriging", "--alone", case])
+            print(f"{case} sites, in a process of their own: {seconds:.1f} s, {megabytes:.0f} MB")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ It needs R with lme4 (Debian's r-cran-lme4), and takes a few minutes. With --no-
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -61,6 +62,8 @@ def show(label: str, figures: list[float], more: str) -> None:
 
 
 def main() -> None:
+    if "--no-lme4" not in sys.argv and shutil.which("Rscript") is None:
+        raise SystemExit("Rscript was not found. Install R with lme4, or add --no-lme4.")
     with tempfile.TemporaryDirectory() as folder:
         ours = {}
         for rows in (ROWS, 10 * ROWS):

@@ -70,13 +70,14 @@ class Sites(Points):
 def compact_groups(km: Floats, most: int) -> list[NDArray[np.intp]]:
     """The rows in groups of neighbours, by halving along the longest axis until none has more than `most`."""
     waiting, groups = [np.arange(len(km))], []
+    axes = np.ascontiguousarray(km.T)  # NumPy finds the range of a row far faster than that of a column
     while waiting:
         rows = waiting.pop()
         if len(rows) <= most:
             groups.append(rows)
         else:
-            own = km[rows]
-            waiting += np.array_split(rows[np.argsort(own[:, np.ptp(own, axis=0).argmax()], kind="stable")], 2)
+            own = axes.take(rows, axis=1)
+            waiting += np.array_split(rows[np.argsort(own[np.ptp(own, axis=1).argmax()], kind="stable")], 2)
     return groups
 
 

@@ -25,7 +25,7 @@ MOST_TOGETHER = 10_000  # sites in one system of equations
 SMALLEST_PIVOT = 1e-6  # of the Cholesky factor: below it, rounding swamps the answer
 TOO_CLOSE = "Some sites are too close together for this variogram. Give it a nugget."
 _CHUNK_ENTRIES = 40_000  # site-to-cell correlations held at once: few enough to stay in the processor's cache
-_TILED_SITES = 250
+_TILED_SITES = 80
 _TILE_ERROR = 1e-9
 
 
@@ -113,7 +113,7 @@ class GlobalSolver(Solver):
         """The same. Each tile's short cut is tried against the long way, and dropped if they differ."""
         found, scale = np.empty((len(targets), 1 + known.shape[1])), np.append(1, np.linalg.norm(known, axis=0))
         for rows in track(compact_groups(targets, TILE_CELLS), "Kriging"):
-            own = targets[rows]
+            own = np.asfortranarray(targets.take(rows, axis=0))  # quick to search by coordinate
             quick = tile_sums(own, self.positions, self.correlations, self._whiten, known)
             tried = np.concatenate(
                 [own.argmin(axis=0), own.argmax(axis=0), np.linspace(0, len(own) - 1, 12, dtype=int)]

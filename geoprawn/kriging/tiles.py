@@ -26,6 +26,17 @@ def times(first: Floats, second: Floats) -> Floats:
     return blas.dgemm(1.0, second.T, first.T).T
 
 
+def _interpolated(at_nodes: Floats, targets: Floats) -> Floats:
+    """Each column of `at_nodes` at targets within the square from −1 to 1."""
+    (xs, column), (ys, row) = (np.unique(own, return_inverse=True) for own in targets.T)
+    across, up = (times(chebyshev.chebvander(own, _ORDER - 1), _TO_COEFFICIENTS) for own in (xs, ys))
+    if len(xs) * len(ys) > 4 * len(targets):
+        return times((across[column, :, None] * up[row, None, :]).reshape(len(targets), -1), at_nodes)
+    # Cells in rows and columns take one direction at a time, for a sixteenth of the work.
+    by_x = times(across, at_nodes.reshape(_ORDER, -1)).reshape(len(xs), _ORDER, -1)
+    return times(up, by_x.swapaxes(0, 1).reshape(_ORDER, -1)).reshape(len(ys), len(xs), -1)[row, column]
+
+
 def tile_sums(
     targets: Floats, sites: Floats, correlations: Callable[[Floats, Floats], Floats], whiten: Floats, known: Floats
 ) -> Floats | None:
@@ -40,10 +51,7 @@ def tile_sums(
     far = blas.dtrmm(1.0, whiten, distant.T, lower=True, overwrite_b=True).T
     columns, width = np.hstack([known, whiten[:, near]]), known.shape[1]
     at_nodes = np.column_stack([np.einsum("ij,ij->i", far, far), times(far, columns)])
-    across, up = (
-        times(chebyshev.chebvander(own, _ORDER - 1), _TO_COEFFICIENTS) for own in ((targets - middle) / half).T
-    )
-    smooth = times((across[:, :, None] * up[:, None, :]).reshape(len(targets), -1), at_nodes)
+    smooth = _interpolated(at_nodes, (targets - middle) / half)
     if len(near):
         close = correlations(targets, sites[near])
         own = times(close, times(columns[:, width:].T, columns))

@@ -200,7 +200,8 @@ def test_impossible_settings_are_refused(options, message):
     ],
     ids=["exponential", "anisotropic", "too sharp to interpolate"],
 )
-def test_the_short_cut_by_tiles_changes_nothing(monkeypatch, variogram, pays):
+@pytest.mark.parametrize("count", [100, 260])
+def test_the_short_cut_by_tiles_changes_nothing(monkeypatch, variogram, pays, count):
     grid, solved, long_way = gp.Grid(UTM, 500_000, 7_830_000, 0.125, 240, 320), [], solver.GlobalSolver._sums
 
     def counted(self, targets, known):
@@ -208,7 +209,10 @@ def test_the_short_cut_by_tiles_changes_nothing(monkeypatch, variogram, pays):
         return long_way(self, targets, known)
 
     monkeypatch.setattr(solver.GlobalSolver, "_sums", counted)
-    quick = gp.krige(scattered(260), "z", grid, variogram=variogram, drift=DEPTH)
+    island = shapely.Point(515_000, 7_812_000).buffer(3000)  # it leaves gaps in some tiles' rows and columns
+    sea = gpd.GeoDataFrame(geometry=[shapely.box(500_000, 7_800_000, 540_000, 7_830_000) - island], crs=UTM)
+    options = {"variogram": variogram, "drift": DEPTH, "within": sea}
+    quick = gp.krige(scattered(count), "z", grid, **options)
     assert not pays or sum(solved) < 240 * 320 / 2
     monkeypatch.setattr(solver, "_TILED_SITES", 1000)
-    xr.testing.assert_allclose(quick, gp.krige(scattered(260), "z", grid, variogram=variogram, drift=DEPTH), 0, 1e-7)
+    xr.testing.assert_allclose(quick, gp.krige(scattered(count), "z", grid, **options), 0, 1e-7)
