@@ -83,10 +83,10 @@ def stations_page(results: Results, chart: Chart) -> Page:
         (stations["spare"] == "yes").to_numpy(),
     )
     size = min(12, 6000 / len(stations))
-    axes.scatter(x[~spare], y[~spare], size, COLOURS[0], zorder=5)
-    axes.scatter(x[spare], y[spare], size, "none", edgecolors=COLOURS[1], zorder=5)
+    axes.scatter(x[~spare], y[~spare], size, COLOURS[0], zorder=8)  # above the names of the strata
+    axes.scatter(x[spare], y[spare], size, "none", edgecolors=COLOURS[1], zorder=8)
     for name, *place in zip(stations["site"], x, y, strict=True) if len(stations) <= _MOST_LABELS else ():
-        axes.annotate(name[1:].lstrip("0"), tuple(place), (2, 2), textcoords="offset points", size=5, zorder=6)
+        axes.annotate(name[1:].lstrip("0"), tuple(place), (2, 2), textcoords="offset points", size=5, zorder=9)
     chart.draw(axes)
     caption = "The sites." + " Rings are spares: use a stratum's in order, for sites that cannot be fished." * bool(
         spare.any()
