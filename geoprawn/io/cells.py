@@ -52,6 +52,8 @@ def read_cells(file: Opened, encoding: str | None = None) -> tuple[pd.DataFrame,
 
 def _header_row(top: pd.DataFrame, file: Opened) -> int:
     """Of the rows above the first record that are about as full as the records, the one with most known names."""
+    if top.shape[1] == 1 and re.fullmatch(r"[^\W\d]\w*", top.iloc[0, 0]):
+        return int(top.index[0])
     filled = (top != "").sum(axis=1)
     scores: dict[int, tuple[bool, int, bool]] = {}
     for row, cells in top[filled >= 2].iterrows():

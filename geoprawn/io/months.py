@@ -1,6 +1,7 @@
 """Reading a choice of calendar months."""
 
 import re
+from collections.abc import Iterable
 
 from geoprawn.errors import InputError
 from geoprawn.io.dates import month_number
@@ -20,3 +21,13 @@ def parse_months(text: str) -> list[int]:
             raise InputError(f"'{text}' is not a choice of months. Write it as 8-11, 3,4,9 or Nov-Feb.")
         months.update(month_span(ends[0], ends[-1]))
     return sorted(months)
+
+
+def chosen_months(given: object) -> list[int]:
+    """The months of text, of one number, or of several numbers or names.
+
+    >>> chosen_months(8), chosen_months(["Aug", 9.0])
+    ([8], [8, 9])
+    """
+    parts = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return [month for part in parts for month in parse_months(str(part).removesuffix(".0"))]

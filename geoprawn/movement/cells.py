@@ -1,7 +1,7 @@
 """Movement between the cells of a lattice."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -12,7 +12,7 @@ from geoprawn.errors import InputError
 from geoprawn.movement.lattice import DESTINATIONS, KM_PER_DEGREE, Lattice
 from geoprawn.movement.shore import with_barriers
 from geoprawn.space.projection import lonlat_bounds
-from geoprawn.space.zones import Zones
+from geoprawn.space.zones import Zones, ratio
 
 Floats = NDArray[np.float64]
 MOST_STEPS = 5000  # in a month
@@ -45,6 +45,13 @@ class CellMovement:
         for _ in range(int(whole)):
             numbers = forward @ numbers
         return (1 - part) * numbers + part * (forward @ numbers) if part else numbers
+
+    def confined(self, share: Floats) -> "CellMovement":
+        """The same walk within a `share` of each cell's water. As at a shore, an even spread stays even."""
+        moves = sparse.coo_array(self.step)
+        moves.data = moves.data * np.minimum(ratio(share[moves.col], share[moves.row]), 1)
+        turned_back = sparse.diags_array(np.maximum(1 - moves.sum(axis=1), 0))
+        return replace(self, step=sparse.csr_array(moves + turned_back))
 
     def never_leaving(self) -> Floats:
         """The chance of staying in each cell for a whole month."""

@@ -104,6 +104,10 @@ def _effect_blocks(results: Results) -> list[Block]:
         }
         moved = displaced[displaced.groupby("scenario")["upper"].transform("any")]
         blocks.append(Table(_wide(moved, ["scenario"], "estimate", titles), "Effort in a year"))
+        blocks.append(
+            "Displaced effort is what the fleet would send to the closed ground. As stock builds up there, it can be "
+            "more than that ground had when open."
+        )
     return blocks
 
 

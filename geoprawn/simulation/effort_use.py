@@ -12,11 +12,16 @@ _PRICE_DIRECTION = {"status quo": 0, "optimistic": 1, "pessimistic": -1}
 _FEWEST_YEARS = 6
 
 
+def price_paths(use: EffortUse | None, prices: str | None, years: int) -> Floats:
+    """The price of the catch and that of fuel in each projected year, over today's. They move in opposite ways."""
+    change = 0.0 if use is None or prices is None else _PRICE_DIRECTION[prices] * use.yearly_change
+    return np.array([[1 + change], [1 - change]]) ** np.arange(1, years + 1)
+
+
 def share_used(use: EffortUse, allowed: float, prices: str, years: int) -> Floats:
-    """The expected share in each projected year. Prices and fuel costs move in opposite directions."""
-    change, year = _PRICE_DIRECTION[prices] * use.yearly_change, np.arange(1, years + 1)
+    """The expected share in each projected year."""
     constant, per_price, per_fuel, per_allowance = np.array(use.coefficients, float)
-    price, fuel = use.price * (1 + change) ** year, use.fuel * (1 - change) ** year
+    price, fuel = np.array([[use.price], [use.fuel]]) * price_paths(use, prices, years)
     return expit(constant + per_price * price + per_fuel * fuel + per_allowance * allowed / use.reference_effort)
 
 

@@ -11,6 +11,7 @@ import xarray as xr
 from geoprawn.errors import InputError
 from geoprawn.simulation.arrays import ALARM, BIOMASS, CATCH, DISPLACED, EGGS, FISHED, LOST, REVENUE, Floats
 from geoprawn.simulation.draws import SOURCES, sample
+from geoprawn.simulation.effort_use import price_paths
 from geoprawn.simulation.equilibrium import starting_state
 from geoprawn.simulation.kernel import project
 from geoprawn.simulation.model import Model
@@ -102,6 +103,7 @@ def simulate(
     stock, fleet, unfished = joined("stock", 1), joined("fleet", 1), joined("unfished_kg", 0) / 1000
     by_region = np.sum([batch.stock_by_region for batch in batches], axis=0) / (count * years)
     effort = np.sum([batch.effort_by_region for batch in batches], axis=0) / (count * years)
+    price = np.array([price_paths(model.fishery.effort_use, scenario.prices, years)[0] for scenario in scenarios])
     yearly, unit = ("scenario", "replicate", "year"), {"units": model.fishery.effort_unit}
     each_species, placed = (*yearly, "species"), ("scenario", "month", "species", "region")
     return xr.Dataset(
@@ -113,7 +115,11 @@ def simulate(
                 {"units": "share of unfished egg production"},
             ),
             "catch": (each_species, stock[..., CATCH] / 1000, {"units": "t"}),
-            "revenue": (each_species, stock[..., REVENUE], {"units": "currency of the prices"}),
+            "revenue": (
+                each_species,
+                stock[..., REVENUE] * price[:, None, :, None],
+                {"units": "currency of the prices"},
+            ),
             "effort": (yearly, fleet[..., FISHED], unit),
             "displaced_effort": (yearly, fleet[..., DISPLACED], unit),
             "lost_effort": (yearly, fleet[..., LOST], unit),

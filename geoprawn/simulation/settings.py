@@ -17,7 +17,7 @@ MoonDay = Annotated[float, Field(ge=-LUNAR_DAYS, le=LUNAR_DAYS)]
 class Closure(Settings):
     """An area that is closed whenever all of its conditions hold.
 
-    `months` lists every closed month. `moon_days` are the first and last day counted from full moon.
+    `months` lists every closed month. `moon_days` are when it closes and opens, in days from full moon.
     """
 
     area: Name

@@ -1,12 +1,14 @@
 """Finding each species' biology, and listing where its values came from."""
 
 import json
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from scipy.stats import circmean
 
 from geoprawn.biology.parameters import Biology, biology_from, preset, presets
 from geoprawn.errors import InputError, suggest
@@ -22,7 +24,13 @@ from geoprawn.study.source import Inputs
 BIOLOGY_FILE = "biology.toml"  # in the results of an assessment
 DRAWS = "draws"
 NO_CATCHABILITY = "The assessment needs [effort], or an index with kg_per_effort = true, to tell catchability."
-_DRAWN = ("unfished_recruits", "steepness", "mode_month", "concentration", "catchability")
+_DRAWN = {  # each column of draws, with its table and key in a biology file
+    "unfished_recruits": ("recruitment", "unfished"),
+    "steepness": ("recruitment", "steepness"),
+    "mode_month": ("recruitment", "mode_month"),
+    "concentration": ("recruitment", "concentration"),
+    "catchability": ("fishing", "catchability"),
+}
 
 
 class SpeciesSection(Settings):
@@ -71,7 +79,10 @@ def read_life(species: str, name: str, inputs: Inputs) -> Life:
         path = inputs.path(file)
         biology = biology_from(read_toml(path), path)
         draws = biology.uncertainty.draws
-        life = Life(biology, None if draws is None else _posterior(inputs.path(file.parent / draws), biology))
+        life = Life(biology)
+        if draws is not None:
+            posterior = _posterior(inputs.path(file.parent / draws), biology)
+            life = Life(_centred(species, biology, posterior, path), posterior)
         _pass_on_doubts(species, file.parent / MANIFEST, inputs)
     if life.biology.illustrative:
         warn(illustrative_label(species))
@@ -123,6 +134,31 @@ def _posterior(path: Path, biology: Biology) -> pd.DataFrame:
         )
         table.refuse(name, ~values.between(low, high, inclusive="right"), "is not a possible value", "Correct it.")
     return draws
+
+
+def _centred(species: str, biology: Biology, draws: pd.DataFrame, path: Path) -> Biology:
+    """Reference points and checks use the stated values, so one outside the draws' middle 80% becomes their median."""
+    keys, changed = biology.model_dump(exclude_unset=True, exclude_none=True), []
+    for column in draws.columns.intersection(list(_DRAWN)):
+        (table, key), values = _DRAWN[column], draws[column]
+        stated = getattr(getattr(biology, table), key)
+        if key == "mode_month":  # December lies beside January
+            middle = circmean(values, stated + 6, stated - 6)
+            values = (values - middle + 6) % 12 + middle - 6
+        low, median, high = values.quantile([0.1, 0.5, 0.9])
+        if stated is None or not math.isclose(stated, min(max(stated, low), high), rel_tol=1e-4):
+            keys[table][key] = median % 12 if key == "mode_month" else median
+            keys.setdefault("sources", {})[f"{table}.{key}"] = "derived: the median of the draws"
+            changed.append(f"{key} = {keys[table][key]:.4g}")
+    if not changed:
+        return biology
+    if "catchability" in draws:
+        keys["fishing"].pop("effort_msy", None)
+    warn(
+        f"The draws of '{species}' lie away from the values in {path.name}, so its best estimates are their medians: "
+        f"{', '.join(changed)}. State those in the file if the draws are right."
+    )
+    return biology_from(keys, path)
 
 
 def _leaves(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

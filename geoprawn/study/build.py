@@ -62,8 +62,8 @@ def build(loaded: Loaded, pieces: Pieces, fine: bool = False, draws: bool = True
     maps = sum_by_place(layers, pieces.polygons, errors=draws) if layers else {}
     if loaded.movement is None:
         warn(
-            "There are no tags, so animals are assumed to stay put, which is the case in which a closure shelters "
-            "most. Try a rate of spread, as spread_km under [movement]."
+            "There are no tags, so animals are assumed to stay put. Movement can make a closure do less, as animals "
+            "leave it, or more, as they enter. Try a rate of spread, as spread_km under [movement]."
         )
         still = Moves.none(len(area))
         moves = dict.fromkeys(loaded.lives, still)

@@ -54,6 +54,16 @@ def check_outside(runs: xr.Dataset) -> None:
     )
 
 
+def check_idle(runs: xr.Dataset, scenarios: Sequence[Scenario]) -> None:
+    """Say why a closure has no effect at all, since a mistake looks the same as a finding."""
+    displaced = runs["displaced_effort"].max(["replicate", "year"]).to_series()
+    if idle := [f"'{own.name}'" for own in scenarios if own.closure and displaced[own.name] == 0]:
+        warn(
+            f"The closures of {listing(idle)} never shut out any effort, so they do nothing. Check that they fall in "
+            "the season, that any trigger is reached, and that a fleet may fish there."
+        )
+
+
 def survey_check(loaded: Loaded, results: Results, model: Model, reference: Reference) -> pd.DataFrame | None:
     """The rows of ``survey_check.csv``: shares as surveyed, and as the model settles (Turnbull et al. 2009, 4.2.6)."""
     if loaded.survey is None:

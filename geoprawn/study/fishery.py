@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.stats import linregress
 
 from geoprawn.errors import InputError
-from geoprawn.feedback import inform
+from geoprawn.feedback import inform, warn
 from geoprawn.io.numbers import measurements
 from geoprawn.io.options import Reading
 from geoprawn.io.table import Table, read_table
@@ -21,7 +21,9 @@ _TREND_YEARS = (3, 10)  # the fewest, and the most recent ones that are used
 def fitted_fishery(fishery: Fishery, inputs: Inputs) -> Fishery:
     """The fishery, with effort use and the trend in fishing power fitted where it names their histories."""
     use = fishery.effort_use
-    if use is not None and use.history is not None and use.coefficients is None:
+    if use is not None and use.history is not None and use.coefficients is not None:
+        warn(f"{use.history} was not read, as [fishery.effort_use] gives coefficients. Remove them to fit it.")
+    elif use is not None and use.history is not None:
         table, (allowed, used, price, fuel) = _history(use.history, inputs, ["allowed", "used", "price", "fuel"])
         overspent = pd.Series(used > allowed, table.cells.index)
         table.refuse(table.column("used"), overspent, "is more than was allowed", "Correct it.")

@@ -11,7 +11,7 @@ import shapely
 
 from geoprawn.errors import InputError
 from geoprawn.feedback import copy_notes, inform, record
-from geoprawn.io.months import parse_months
+from geoprawn.io.months import chosen_months, parse_months
 from geoprawn.io.options import Reading
 from geoprawn.io.polygons import read_polygons
 from geoprawn.settings import validated
@@ -100,6 +100,8 @@ def evaluate_file(
     with copy_notes() as notes, joined(scheduler):
         if isinstance(closure, str | Path):
             polygons = read_polygons(own.path(closure), reading, named=False, fields=["months"])
+        elif not isinstance(closure, gpd.GeoDataFrame | gpd.GeoSeries):
+            raise InputError(f"The closure is a {type(closure).__name__}. Give a file, or a GeoDataFrame with its CRS.")
         scenarios = closure_scenarios(polygons, **terms)
         results = evaluate_loaded(load(settings, inputs), polygons, scenarios)
     results.notes = notes
@@ -122,15 +124,21 @@ def closure_scenarios(
                 "The closure's polygons state different months. Give --months, or make them scenarios of the study."
             )
         months = stated.pop()
-    months = parse_months(months) if isinstance(months, str) else list(range(1, 13) if months is None else months)
     closure = {
         "area": CLOSURE,
-        "months": [int(month) for month in months],
-        "trigger_effort": float(trigger_effort or 0),
+        "months": chosen_months(range(1, 13) if months is None else months),
+        "trigger_effort": _amount("trigger_effort", trigger_effort or 0),
     }
-    shared = {"effort": None if effort is None else float(effort)}
+    shared = {"effort": None if effort is None else _amount("effort", effort)}
     closed = shared | {"name": "closed", "closure": [closure], "displaced": displaced}
     return [validated(Scenario, keys, "The options") for keys in (shared | {"name": "open"}, closed)]
+
+
+def _amount(name: str, given: Any) -> float:
+    try:
+        return float(given)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is {given!r}. Give a number.") from None
 
 
 def evaluate_loaded(

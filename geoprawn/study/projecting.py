@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from geoprawn.feedback import warn
 from geoprawn.simulation.metrics import comparison_table, effects_table, measures, performance_table, risk_table
 from geoprawn.simulation.projection import simulate
 from geoprawn.simulation.reference import reference_points
@@ -11,7 +12,7 @@ from geoprawn.study.baselines import is_managed, scenario_table, usual_scenario,
 from geoprawn.study.biology import assumption_rows
 from geoprawn.study.build import Areas, build, cut_study
 from geoprawn.study.cells import grid_minutes
-from geoprawn.study.doubts import check_outside, resolution_check, sources_of_spread, survey_check
+from geoprawn.study.doubts import check_idle, check_outside, resolution_check, sources_of_spread, survey_check
 from geoprawn.study.loaded import Loaded
 from geoprawn.study.results import Results
 
@@ -41,6 +42,9 @@ def project_study(
     tables["assumptions"] = _assumptions(loaded)
     results.focus = _focus(scenarios, baselines, tables["effects"])
     check_outside(shown)
+    check_idle(shown, scenarios)
+    if fishery.cost_per_effort is not None and any(own.prices not in (None, "status quo") for own in scenarios):
+        warn("Revenue follows each scenario's prices, but profit takes today's cost_per_effort, whatever fuel does.")
     if brief:
         return
     if len(scenarios) > 2:

@@ -1,6 +1,6 @@
 """A study's movement: from tags, or at a stated rate of spread."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Literal, Self
@@ -18,9 +18,10 @@ from geoprawn.errors import InputError, listing, suggest
 from geoprawn.feedback import inform, warn
 from geoprawn.io.numbers import measurements
 from geoprawn.io.tags import read_recaptures
-from geoprawn.movement.cells import even_spread, walking_lattice
+from geoprawn.movement.cells import CellMovement, even_spread, walking_lattice
 from geoprawn.movement.fitting import FEWEST_TAGS, Effort
 from geoprawn.movement.regions import fit_movement
+from geoprawn.movement.summing import thinned
 from geoprawn.movement.tables import EVERY, group_table, movement_table
 from geoprawn.movement.ways import Movement, Ways
 from geoprawn.settings import Name, NotNegative, Positive, Settings
@@ -33,7 +34,7 @@ from geoprawn.study.space import Space
 
 USUAL_MINUTES = 6.0
 Edge = Literal["open", "closed"]
-_FAINT = 1e-3  # the chance of a move to a whole cell that the sparse matrix leaves out
+_MOST_MOVES = 60_000_000  # entries in all the matrices of one species
 
 
 class TagsSection(Source):
@@ -95,15 +96,24 @@ class StudyMovement:
     ) -> dict[str, Moves]:
         """Each species' movement between the model's places. Between `fine` ones, faint moves are left out."""
         summing, area, moves = self.movement.summing(polygons, zones), shapely.area(polygons), {}
-        faint = _FAINT * fine * np.append(area / area.max(), 1)
         summed: dict[int, list[list[sparse.csr_array]]] = {}
+
+        def matrices(kinds: Sequence[CellMovement]) -> list[sparse.csr_array]:
+            whole = map(summing.matrix, kinds)
+            return [sparse.csr_array(thinned(own, area) if fine else own) for own in whole]
+
         for name, biology in species.items():
             ways = self._ways_of(name)
             if id(ways) not in summed:
                 chosen = ways.movements if draws else ways.movements[:1]
+                first = matrices(chosen[0])
+                if len(chosen) * sum(own.nnz for own in first) > _MOST_MOVES:
+                    raise InputError(
+                        f"'{name}' reaches too many cells in a month for the model to hold its moves. Raise "
+                        "grid_minutes under [tags] or [movement]: animals that move so far need no finer grid."
+                    )
                 with ThreadPoolExecutor(get_num_threads()) as pool:
-                    rows = pool.map(lambda kinds: [_thinned(summing.matrix(own), faint) for own in kinds], chosen)
-                    summed[id(ways)] = list(rows)
+                    summed[id(ways)] = [first, *pool.map(matrices, chosen[1:])]
             moves[name] = Moves(summed[id(ways)], ways.kind, _stage_ages(ways, name, biology))
         return moves
 
@@ -123,12 +133,6 @@ class StudyMovement:
         results.tables["movement"] = movement_table(summing.matrix(typical), zones.names)
         if len(self.movement.anyone.movements) > 1 or self.movement.anyone.kind.any():
             results.tables["movement_by_group"] = group_table(self.movement, summing, zones.names, results.level)
-
-
-def _thinned(matrix: np.ndarray, faint: np.ndarray) -> sparse.csr_array:
-    """Animals whose move is fainter than that of its destination stay where they are."""
-    dropped = matrix * (matrix < faint)
-    return sparse.csr_array(matrix - dropped + np.diag(dropped.sum(axis=1)))
 
 
 def _stage_ages(ways: Ways, name: str, biology: Biology) -> list[float]:

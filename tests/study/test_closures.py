@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from scipy.special import expit
 
 import geoprawn as gp
@@ -132,3 +133,68 @@ def test_fishing_power_follows_its_recent_trend(tmp_path):
     np.testing.assert_allclose(from_file["estimate"], stated["estimate"], rtol=1e-6)
     with pytest.raises(gp.InputError, match="Keep one"):
         gp.run(even_study(tmp_path, fishery='fishing_power = "power.csv"\npower_trend = 0.02'))
+
+
+def test_revenue_follows_the_price_path(tmp_path):
+    use = "effort_use = { coefficients = [0, 0, 0, 0], reference_effort = 6867, price = 15, fuel = 140 }"
+    paths = {"status quo": 1, "optimistic": 1.04, "pessimistic": 0.96}
+    scenarios = "".join(f'[[scenario]]\nname = "{name}"\nprices = "{name}"\n' for name in paths)
+    results = gp.run(even_study(tmp_path, scenarios, use + "\ncost_per_effort = 800"))
+    revenue = results.datasets["trajectories"]["revenue"].isel(replicate=0, species=0).values
+    np.testing.assert_allclose(revenue / revenue[0], np.c_[list(paths.values())] ** np.arange(1, 11))
+    assert warned(results, "today's cost_per_effort")
+
+
+def test_a_history_that_is_not_used_is_flagged(tmp_path):
+    use = 'effort_use = { coefficients = [0, 0, 0, 0], history = "use.csv", reference_effort = 1, price = 1, fuel = 1 }'
+    assert warned(gp.run(even_study(tmp_path, fishery=use)), "use.csv was not read")
+
+
+@pytest.mark.parametrize(
+    ("options", "idle"), [({"months": "12-2"}, True), ({"trigger_effort": 20_000}, True), ({"months": 8}, False)]
+)
+def test_a_closure_that_cannot_act_is_flagged(tmp_path, options, idle):
+    results = gp.evaluate(even_study(tmp_path), boxes({"middle": STRIP["middle"]}), **options)
+    assert warned(results, "never shut out any effort") == idle
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"months": [3.7]}, "not a choice of months"),
+        ({"effort": "much"}, "Give a number"),
+        ({"closure": shapely.box(*STRIP["middle"])}, "GeoDataFrame with its CRS"),
+    ],
+)
+def test_arguments_of_the_wrong_kind_are_refused(tmp_path, options, message):
+    with pytest.raises(gp.InputError, match=message):
+        gp.evaluate(even_study(tmp_path), **{"closure": boxes(STRIP)} | options)
+
+
+def with_biology(folder, keys, draws=""):
+    (folder / "draws.csv").write_text(draws)
+    (folder / "life.toml").write_text(f'base = "torres-endeavour"\n{keys}')
+    study = even_study(folder)
+    study.write_text(study.read_text().replace("torres-endeavour", "life.toml"))
+    return gp.run(study)
+
+
+@pytest.mark.parametrize(
+    ("draws", "stated"),
+    [
+        ("steepness\n0.88\n0.9\n0.92", "[recruitment]\nsteepness = 0.9"),
+        ("mode_month\n5\n18\n7", "[recruitment]\nmode_month = 6"),
+        (
+            "unfished_recruits,catchability\n4e8,1e-4\n6e8,3e-4",
+            "[recruitment]\nunfished = 5e8\n[fishing]\ncatchability = 2e-4",
+        ),
+    ],
+    ids=["one column", "round the year", "in place of E_MSY"],
+)
+def test_reference_points_are_those_of_the_draws(tmp_path, draws, stated):
+    uncertainty = '\n[uncertainty]\ndraws = "draws.csv"'
+    drawn, agreeing = (with_biology(tmp_path, own + uncertainty, draws) for own in ("", stated))
+    expected = with_biology(tmp_path, stated).tables["reference_points"]
+    pd.testing.assert_frame_equal(drawn.tables["reference_points"], expected)
+    assert warned(drawn, "their medians")
+    assert not warned(agreeing, "their medians")
