@@ -52,7 +52,7 @@ def read_cells(file: Opened, encoding: str | None = None) -> tuple[pd.DataFrame,
 
 def _header_row(top: pd.DataFrame, file: Opened) -> int:
     """Of the rows above the first record that are about as full as the records, the one with most known names."""
-    if top.shape[1] == 1 and re.fullmatch(r"[^\W\d]\w*", top.iloc[0, 0]):
+    if (top.iloc[:, 1:] == "").all(axis=None) and re.fullmatch(r"[^\W\d]\w*", top.iloc[0, 0]):
         return int(top.index[0])
     filled = (top != "").sum(axis=1)
     scores: dict[int, tuple[bool, int, bool]] = {}
@@ -82,7 +82,7 @@ def _without_comments(body: pd.DataFrame, file: Opened) -> pd.DataFrame:
     alone = (body.iloc[:, 1:] == "").all(axis=1)
     worded = first[alone].str.contains(r"[^\W\d]{2}.*\s|^\*").reindex(first.index, fill_value=False)
     footnote = worded[::-1].cummin()[::-1]
-    comment = first.str.match("(# +[^0-9]|//|[-=_]{4,}$)") | (alone & first.str.match("#[^N]")) | footnote
+    comment = first.str.match("(# +[^0-9]|//|[-=_]{4,}$)") | (alone & first.str.match(r"#(?!N|\S+!$)")) | footnote
     if comment.any():
         inform(f"{file.path.name}: row {listing(body.index[comment], 5)} was taken for a comment and skipped.")
     return body[~comment]

@@ -201,6 +201,8 @@ def test_xls_keeps_its_dates_zeros_and_blanks():
         ("a,CATCH,Catch\n1,2,3\n", "more than one column"),
         ('a,note,catch\n1,"big,2\n2,x,3\n3,net",4\n', "row 2 opens a quote"),
         ("1,2\n3,4\n", "no header row"),
+        ("catch\n1,5\n2,5\n", "no header row"),
+        ("catch,\n1,\n#DIV/0!,\n2,\n", "row 3: '#DIV/0!'.*not a number"),
     ],
 )
 def test_an_ambiguous_table_is_refused_with_its_cause(tmp_path, text, cause):
