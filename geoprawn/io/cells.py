@@ -82,7 +82,8 @@ def _without_comments(body: pd.DataFrame, file: Opened) -> pd.DataFrame:
     alone = (body.iloc[:, 1:] == "").all(axis=1)
     worded = first[alone].str.contains(r"[^\W\d]{2}.*\s|^\*").reindex(first.index, fill_value=False)
     footnote = worded[::-1].cummin()[::-1]
-    comment = first.str.match("(# +[^0-9]|//|[-=_]{4,}$)") | (alone & first.str.match(r"#(?!N|\S+!$)")) | footnote
+    hashed = first.str.match("#[^N]") & ~alone.all()  # in a table of one column, it may be a spreadsheet's error
+    comment = first.str.match("(# +[^0-9]|//|[-=_]{4,}$)") | (alone & hashed) | footnote
     if comment.any():
         inform(f"{file.path.name}: row {listing(body.index[comment], 5)} was taken for a comment and skipped.")
     return body[~comment]

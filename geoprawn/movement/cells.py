@@ -8,7 +8,8 @@ import shapely
 from numpy.typing import NDArray
 from scipy import sparse
 
-from geoprawn.errors import InputError
+from geoprawn.errors import InputError, listing
+from geoprawn.feedback import warn
 from geoprawn.movement.lattice import DESTINATIONS, KM_PER_DEGREE, Lattice
 from geoprawn.movement.shore import with_barriers
 from geoprawn.space.projection import lonlat_bounds
@@ -87,7 +88,15 @@ def walking_lattice(zones: Zones, minutes: float, land: shapely.Geometry | None,
     # However fast the animals are, the cells stay small enough to tell the regions apart.
     joined = max(math.ceil(min(spread_minutes / 8, 3 * finest) / minutes), 1)
     divided = max(min(math.ceil(2 * minutes / max(spread_minutes, 1e-9)), int(minutes / finest)), 1)
-    return with_barriers(Lattice.around(zones, minutes * joined / divided, land), land, zones)
+    lattice = with_barriers(Lattice.around(zones, minutes * joined / divided, land), land, zones)
+    if lattice.stranded is not None:
+        kept = ratio(lattice.coverage_km2(zones.polygons, zones).sum(axis=1), zones.area_km2, 1.0)
+        if cut_off := [f"{1 - own:.0%} of {name}" for name, own in zip(zones.names, kept, strict=True) if own < 0.8]:
+            warn(
+                f"Land cuts cells of {lattice.size * 60:.2g} minutes in parts, and movement leaves out the lesser "
+                f"parts: {listing(cut_off)}. Lower --grid-minutes or grid_minutes."
+            )
+    return lattice
 
 
 def drifting(lattice: Lattice, drift_km: Floats, spread_km: Floats | float) -> CellMovement:

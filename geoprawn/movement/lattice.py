@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from geoprawn.errors import InputError
 from geoprawn.space.projection import in_degrees, lonlat_bounds, polygonal, unwrap
@@ -130,6 +131,13 @@ class Lattice:
             possible &= ~self.blocked
         target = np.ravel_multi_index((rows, columns), self.shape, mode="clip")
         return target, possible * np.minimum(self.water[target] / np.maximum(self.water, _DRY)[:, None], 1)
+
+    def grounds(self, chosen: NDArray[np.bool_]) -> NDArray[np.int32]:
+        """A number for each cell, shared by the `chosen` cells that join side to side through water."""
+        target, success = self.neighbours[0][:, ::2], self.neighbours[1][:, ::2]
+        cell, way = np.nonzero((success > 0) & chosen[:, None] & chosen[target])
+        links = sparse.csr_array((np.ones(len(cell)), (cell, target[cell, way])), (len(chosen), len(chosen)))
+        return connected_components(links, directed=False)[1]
 
     def step_matrix(self, chances: Floats) -> sparse.csr_array:
         """From each cell's chances of the nine destinations to a matrix whose rows are origins."""

@@ -13,51 +13,61 @@ Floats = NDArray[np.float64]
 _MONTHS_AWAY = 12
 _CHUNK_ENTRIES = 2_000_000
 _FAINT = 1e-3  # the share of those that leave a place which a sparse matrix may hold back
-_ONE_GROUND = 0.99  # of the regions' area, in one connected part
 
 
 class Summing:
     """How polygons that do not overlap lie on a lattice. The outside is the last polygon.
 
     Animals are spread evenly within a polygon. Those outside are where the last year's emigrants
-    would be under the `typical` movement, so the extent of the lattice matters little. A `closed` edge turns
-    animals back as a shore does, and any that end a month in a gap between separate grounds stay in their polygon.
+    would be under the `typical` movement, so the extent of the lattice matters little.
     """
 
-    def __init__(
-        self, typical: CellMovement, polygons: list[shapely.Geometry], zones: Zones, closed: bool = False
-    ) -> None:
-        lattice = typical.lattice
-        area = lattice.coverage_km2(polygons, zones)
-        inside = area.sum(axis=0)
-        water = np.maximum(lattice.water * lattice.area_km2, inside)
-        self._reachable = None
-        if closed:
-            reachable = np.clip(_enclosed_km2(lattice, zones), inside, water)
-            self._reachable, water = ratio(reachable, water), reachable
-        beyond = 1 - ratio(inside, water)
-        beyond[beyond < 1e-5] = 0
+    def __init__(self, typical: CellMovement, polygons: list[shapely.Geometry], zones: Zones) -> None:
+        area = typical.lattice.coverage_km2(polygons, zones)
+        inside, beyond = area.sum(axis=0), _beyond(typical.lattice, area)
         self._share = sparse.vstack([area * ratio(1 - beyond, inside), sparse.csr_array(beyond[None])], "csr")
         stay, away = typical.never_leaving(), np.zeros_like(inside)
         for _ in range(_MONTHS_AWAY):
             away = away * stay + _arrivals(typical, stay, inside + away) * beyond
-        start = sparse.vstack([area, sparse.csr_array(away[None])], "csr")
-        self._start = sparse.csr_array(start * ratio(1.0, start.sum(axis=1))[:, None])
+        self._start = _by_row(sparse.vstack([area, sparse.csr_array(away[None])], "csr"))
 
     def matrix(self, movement: CellMovement) -> Floats:
         """The chance of each move in a month. Rows are origins.
 
         Animals that never leave their cell stay in their polygon, so that cutting a cell does not mix its parts.
         """
-        if self._reachable is not None:
-            movement = movement.confined(self._reachable)
-        stay, (count, cells) = movement.never_leaving()[:, None], self._start.shape
-        size = max(_CHUNK_ENTRIES // cells, 1)
-        starts = (self._start[first : first + size].T.toarray(order="C") for first in range(0, count, size))
-        matrix = np.hstack([self._share @ _arrivals(movement, stay, start) for start in starts]).T
-        if self._reachable is not None:
-            matrix[:, -1] = matrix[-1] = 0
-        return matrix + np.diag(np.maximum(1 - matrix.sum(axis=1), 0))
+        return _rest_stay(_moves(movement, movement.never_leaving(), self._start, self._share))
+
+
+class ClosedSumming:
+    """The same, where the polygons' outer edge turns animals back as a shore does.
+
+    A ground is a set of cells that adjoin. Animals cross between grounds as often as they would with an open edge.
+    """
+
+    def __init__(self, lattice: Lattice, polygons: list[shapely.Geometry], zones: Zones) -> None:
+        area = sparse.coo_array(lattice.coverage_km2(polygons, zones))
+        self._within = 1 - _beyond(lattice, area)
+        keys = np.column_stack([area.row, lattice.grounds(self._within > 0)[area.col]])
+        keys, part = np.unique(keys, axis=0, return_inverse=True)
+        parts = sparse.csr_array((area.data, (part.ravel(), area.col)), (len(keys), area.shape[1]))
+        polygon, self._ground = keys.T
+        self._start, self._share = _by_row(parts), _by_row(parts.T).T
+        self._member = sparse.csr_array(
+            (np.ones(len(keys)), (np.arange(len(keys)), polygon)), (len(keys), len(polygons) + 1)
+        )
+        self._weight = _by_row(self._member.T * parts.sum(axis=1))
+
+    def matrix(self, movement: CellMovement) -> Floats:
+        """The chance of each move in a month. An animal that was turned back has still moved about its cell."""
+        stay = movement.never_leaving()
+        moves = _moves(movement.confined(self._within), stay, self._start, self._share)
+        if (apart := self._ground[:, None] != self._ground).any():
+            crossing = apart * _moves(movement, stay, self._start, self._share * self._within)
+            gone = crossing.sum(axis=1)
+            # Cutting a move and its reverse alike keeps an even spread even.
+            moves = moves * (1 - np.maximum.outer(gone, gone)) + crossing
+        return _rest_stay(self._weight @ moves @ self._member)
 
 
 def thinned(matrix: Floats, area: Floats) -> Floats:
@@ -73,12 +83,27 @@ def thinned(matrix: Floats, area: Floats) -> Floats:
     return matrix - dropped + np.diag(dropped.sum(axis=1))
 
 
-def _enclosed_km2(lattice: Lattice, zones: Zones) -> Floats | float:
-    """Each cell's area within the hull of separate grounds, so that animals can cross between them. Else nothing."""
-    whole = shapely.union_all(zones.polygons)
-    if shapely.area(shapely.get_parts(whole)).max() >= _ONE_GROUND * whole.area:
-        return 0.0
-    return lattice.coverage_km2([whole.convex_hull], zones).toarray()[0]
+def _beyond(lattice: Lattice, area: sparse.sparray) -> Floats:
+    """The share of each cell's water that lies in no polygon."""
+    inside = area.sum(axis=0)
+    beyond = 1 - ratio(inside, np.maximum(lattice.water * lattice.area_km2, inside))
+    return beyond * (beyond >= 1e-5)
+
+
+def _by_row(amounts: sparse.sparray) -> sparse.csr_array:
+    """Shares of each row's sum."""
+    return sparse.csr_array(amounts * ratio(1.0, amounts.sum(axis=1))[:, None])
+
+
+def _rest_stay(moves: Floats) -> Floats:
+    return moves + np.diag(np.maximum(1 - moves.sum(axis=1), 0))
+
+
+def _moves(movement: CellMovement, stay: Floats, start: sparse.csr_array, share: sparse.sparray) -> Floats:
+    """From each row of `start` to each row of `share`, without the animals that `stay` in their cell."""
+    size = max(_CHUNK_ENTRIES // start.shape[1], 1)
+    starts = (start[first : first + size].T.toarray(order="C") for first in range(0, start.shape[0], size))
+    return np.hstack([share @ _arrivals(movement, stay[:, None], own) for own in starts]).T
 
 
 def _arrivals(movement: CellMovement, stay: Floats, numbers: Floats) -> Floats:

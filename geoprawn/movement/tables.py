@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geoprawn.months import months_text
-from geoprawn.movement.summing import Summing
+from geoprawn.movement.summing import ClosedSumming, Summing
 from geoprawn.movement.ways import Movement, Ways
 from geoprawn.space.pieces import OUTSIDE
 from geoprawn.space.zones import normal_quantile
@@ -38,7 +38,7 @@ def shown_groups(movement: Movement) -> dict[str, Ways]:
     return ({} if alone else {EVERY: movement.anyone}) | movement.species
 
 
-def group_table(movement: Movement, summing: Summing, names: list[str], level: float) -> pd.DataFrame:
+def group_table(movement: Movement, summing: Summing | ClosedSumming, names: list[str], level: float) -> pd.DataFrame:
     """The rows of ``movement_by_group.csv``. Intervals are normal on the arcsine scale, so they stay within 0 to 1."""
     parts = []
     for species, ways in shown_groups(movement).items():

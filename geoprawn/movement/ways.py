@@ -8,7 +8,7 @@ import shapely
 from numpy.typing import NDArray
 
 from geoprawn.movement.cells import CellMovement
-from geoprawn.movement.summing import Summing
+from geoprawn.movement.summing import ClosedSumming, Summing
 from geoprawn.space.zones import Zones
 
 
@@ -25,7 +25,7 @@ class Ways:
     split_length: float | None = None
     months_at_liberty: float = 0.0
 
-    def matrices(self, summing: Summing, draws: bool = True) -> NDArray[np.float64]:
+    def matrices(self, summing: Summing | ClosedSumming, draws: bool = True) -> NDArray[np.float64]:
         """Monthly matrices by draw and kind."""
         chosen = self.movements if draws else self.movements[:1]
         return np.array([[summing.matrix(movement) for movement in kinds] for kinds in chosen])
@@ -48,6 +48,8 @@ class Movement:
         """The estimate for all animals together."""
         return self.pooled.movements[0][0]
 
-    def summing(self, polygons: list[shapely.Geometry], zones: Zones) -> Summing:
+    def summing(self, polygons: list[shapely.Geometry], zones: Zones) -> Summing | ClosedSumming:
         """How polygons lie on the lattice."""
-        return Summing(self.typical, polygons, zones, self.closed)
+        if self.closed:
+            return ClosedSumming(self.typical.lattice, polygons, zones)
+        return Summing(self.typical, polygons, zones)

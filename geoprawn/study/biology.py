@@ -138,27 +138,30 @@ def _posterior(path: Path, biology: Biology) -> pd.DataFrame:
 
 def _centred(species: str, biology: Biology, draws: pd.DataFrame, path: Path) -> Biology:
     """Reference points and checks use the stated values, so one outside the draws' middle 80% becomes their median."""
-    keys, changed = biology.model_dump(exclude_unset=True, exclude_none=True), []
+    changed = []
     for column in draws.columns.intersection(list(_DRAWN)):
         (table, key), values = _DRAWN[column], draws[column]
-        stated = getattr(getattr(biology, table), key)
+        stated = getattr(section := getattr(biology, table), key)
         if key == "mode_month":  # December lies beside January
             middle = circmean(values, stated + 6, stated - 6)
             values = (values - middle + 6) % 12 + middle - 6
         low, median, high = values.quantile([0.1, 0.5, 0.9])
-        if stated is None or not math.isclose(stated, min(max(stated, low), high), rel_tol=1e-4):
-            keys[table][key] = median % 12 if key == "mode_month" else median
-            keys.setdefault("sources", {})[f"{table}.{key}"] = "derived: the median of the draws"
-            changed.append(f"{key} = {keys[table][key]:.4g}")
-    if not changed:
-        return biology
-    if "catchability" in draws:
-        keys["fishing"].pop("effort_msy", None)
-    warn(
-        f"The draws of '{species}' lie away from the values in {path.name}, so its best estimates are their medians: "
-        f"{', '.join(changed)}. State those in the file if the draws are right."
-    )
-    return biology_from(keys, path)
+        if stated is not None and math.isclose(stated, min(max(stated, low), high), rel_tol=1e-4):
+            continue
+        update = {key: median % 12 if key == "mode_month" else median}
+        if key == "catchability":
+            if median == 0:  # nothing is caught, so there is no MSY to find
+                continue
+            update["effort_msy"] = None
+        sources = biology.sources | {f"{table}.{key}": "derived: the median of the draws"}
+        biology = biology.model_copy(update={table: section.model_copy(update=update), "sources": sources})
+        changed.append(f"{key} = {update[key]:.4g}")
+    if changed:
+        warn(
+            f"The draws of '{species}' lie away from the values in {path.name}, so its best estimates are their "
+            f"medians: {', '.join(changed)}. State those in the file if the draws are right."
+        )
+    return biology
 
 
 def _leaves(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

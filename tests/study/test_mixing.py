@@ -3,7 +3,7 @@ import pytest
 
 import geoprawn as gp
 from geoprawn.study import tags
-from tests.making import STRIP, even_study, value
+from tests.making import STRIP, boxes, even_study, value
 
 
 def moving(folder, spread_km, more="", regions=STRIP, **options):
@@ -28,10 +28,39 @@ def test_a_closed_edge_reflects(tmp_path, spread_km):
     np.testing.assert_allclose(found, [[stay, 1 - stay], [leave, 1 - leave]], atol=0.01)
 
 
-def test_animals_cross_between_separate_grounds(tmp_path):
-    regions = {"west": (150, -20, 150.4, -19.5), "east": (150.6, -20, 151, -19.5)}
-    found = matrix(moving(tmp_path, 200, regions=regions))
-    np.testing.assert_allclose(found[:2], [[0.6, 0.4, 0], [0.4, 0.6, 0]], atol=0.01)  # each is 40% of the hull
+def test_animals_cross_between_separate_grounds_as_with_an_open_edge(tmp_path):
+    regions = {"a": (150, -20, 150.1, -19.5), "b": (150.1, -20, 150.4, -19.5), "c": (150.6, -20, 151, -19.5)}
+    closed, free = (matrix(moving(tmp_path, 20, more, regions)) for more in ("", 'edge = "open"'))
+    assert free[1, 2] > 0.01
+    np.testing.assert_allclose(closed[:2, 2], free[:2, 2], rtol=1e-6)
+    np.testing.assert_allclose([1, 3, 4, 0] @ closed, [1, 3, 4, 0], atol=1e-3)  # an even spread stays even
+
+
+def test_a_hairline_gap_or_a_distant_ground_opens_no_bay(tmp_path):
+    bay = {"a": (150, -20, 150.2, -19.2), "b": (150, -20.2, 150.6, -20), "c": (150.4, -20, 150.6, -19.2)}
+    changes = ({}, {"a": (150, -19.999999, 150.2, -19.2)}, {"far": (153, -20, 153.1, -19.9)})
+    whole, *others = (matrix(moving(tmp_path, 20, regions=bay | own))[:3, :3] for own in changes)
+    assert whole[0, 2] < 0.002
+    np.testing.assert_allclose(others, [whole, whole], atol=2e-3)
+
+
+def test_a_ground_within_one_cell_is_well_mixed(tmp_path):
+    regions = {"a": (150.01, -19.99, 150.05, -19.91), "b": (150.05, -19.99, 150.09, -19.91)}
+    np.testing.assert_allclose(matrix(moving(tmp_path, 25, regions=regions))[:2, :2], 0.5, atol=1e-3)
+
+
+def behind_a_reef(folder, regions):
+    study = even_study(folder, "[movement]\nspread_km = 10", regions=regions)
+    boxes({"coast": (149, -21, 150.002, -19), "reef": (150.014, -20.1, 150.017, -19.4)}, folder / "land.geojson")
+    study.write_text(study.read_text().replace("[space]", '[space]\nland = "land.geojson"'))
+    return gp.run(study)
+
+
+def test_a_narrow_lagoon_keeps_its_movement_or_is_flagged(tmp_path):
+    lagoon = {"a": (150.002, -20, 150.014, -19.75), "b": (150.002, -19.75, 150.014, -19.5)}
+    alone, with_sea = (behind_a_reef(tmp_path, lagoon | own) for own in ({}, {"sea": (150.017, -20, 150.3, -19.5)}))
+    assert matrix(alone)[0, 1] == pytest.approx(10 / np.sqrt(2 * np.pi) / 27.8, abs=0.01)  # σ/√2π over its length
+    assert [any("lesser parts" in note.text for note in own.notes) for own in (alone, with_sea)] == [False, True]
 
 
 @pytest.mark.parametrize("edge", ["open", "closed"])
