@@ -1,0 +1,79 @@
+"""A fishery at equilibrium, and the true effect of its closure."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from tests.worlds.population import NoEquilibriumError, Population, Year
+from tests.worlds.settings import Settings
+
+MOST_FISHING = 5  # times natural mortality
+
+
+@dataclass
+class World:
+    """`spawners` and `catch` are the relative changes in year-10 eggs and in the mean catch of years 1 to 10."""
+
+    settings: Settings
+    population: Population
+    start: Year
+    fishing_msy: float
+    spread_km: float
+    spawners: float
+    catch: float
+    traits: dict = field(default_factory=dict)
+
+    @property
+    def effort(self):
+        return self.settings.pressure * self.settings.effort_msy
+
+    @property
+    def depletion(self):
+        """Eggs over unfished eggs, before the closure."""
+        return self.population.depletion(self.start)
+
+
+def first_peak(population):
+    """The fishing at which equilibrium yield first stops rising, within about 1%, and an equilibrium near it."""
+    natural, yields, year = 12 * population.life.mortality, {}, None
+
+    def measure(log_fishing):
+        nonlocal year
+        year = population.equilibrium(np.exp(log_fishing), year, tolerance=3e-4)
+        yields[log_fishing] = year.catch
+
+    measure(np.log(0.3 * natural))
+    while population.depletion(year) < 0.2:
+        measure(min(yields) - 0.4)
+    while (best := max(yields, key=yields.get)) in (min(yields), max(yields)):
+        if best > np.log(MOST_FISHING * natural):
+            raise NoEquilibriumError("Yield has no peak. Shrink the refuge, or lower the steepness.")
+        measure(best + 0.4 if best == max(yields) else best - 0.4)
+    while True:
+        tried = sorted(yields)
+        best = tried.index(max(yields, key=yields.get))
+        around = tried[best - 1 : best + 2]
+        curvature, slope, _ = np.polyfit(around, [yields[value] for value in around], 2)
+        peak = -slope / (2 * curvature)
+        if around[2] - around[0] < 0.35:
+            return float(np.exp(peak)), year
+        measure((around[1] + max(around[::2], key=lambda side: abs(side - around[1]))) / 2)
+
+
+def build(settings=None, **changes):
+    """The world of these settings, as in `build(life=FISH, spread_km=3)`."""
+    settings = replace(settings or Settings(), **changes)
+    population = Population(settings)
+    fishing_msy, near = first_peak(population)
+    fishing = settings.pressure * fishing_msy
+    start = population.equilibrium(fishing, near)
+    opened, closed = (population.project(start, fishing, closed) for closed in (False, True))
+    return World(
+        settings,
+        population,
+        start,
+        fishing_msy,
+        population.tag_spread_km(start, fishing),
+        spawners=float(closed[-1].eggs.sum() / opened[-1].eggs.sum() - 1),
+        catch=float(sum(year.catch for year in closed) / sum(year.catch for year in opened) - 1),
+    )
