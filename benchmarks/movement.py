@@ -5,7 +5,7 @@ import shapely
 
 import geoprawn as gp
 from benchmarks.published import EXAMPLE
-from geoprawn.example.records import SPREAD_KM, drift_km
+from geoprawn.example.drift import SPREAD_KM, drift_km
 from geoprawn.feedback import collect_notes
 from geoprawn.io.options import Reading
 from geoprawn.study.moving import MovementRequest, estimate_movement

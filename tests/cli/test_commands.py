@@ -11,6 +11,8 @@ import rasterio
 import xarray as xr
 from pyproj import Transformer
 
+from geoprawn.example.population import Population
+from geoprawn.example.sea import REGIONS
 from tests.making import STRIP, boxes, even_study, value
 
 MAP = "map sites.csv --value density --regions regions.geojson --out out"
@@ -117,10 +119,11 @@ def test_the_demo_runs_the_ten_scenarios_and_says_that_it_is_simulated(cli):
     page = Path("geoprawn-demo/report.html").read_text("utf-8")
     assert "are simulated" in page
     assert "boundaries of the regions are illustrative" in page
-    # Turnbull et al. (2009), Tables 3.3 and 3.4, which shaped the records.
-    fractions = pd.read_csv("geoprawn-demo/fractions.csv")
+    # The population behind the records, whose stock follows Turnbull et al. (2009), Table 3.4.
+    population, fractions = Population(), pd.read_csv("geoprawn-demo/fractions.csv")
+    eggs, region = population.start().fecundity[4, ..., 0], population.sea.region
     assert value(fractions, "fraction", variable="tiger_pfi", group="2007-05", region="Deep") == pytest.approx(
-        0.352, abs=0.05
+        eggs[region == REGIONS.index("Deep")].sum() / eggs[region >= 0].sum(), abs=0.05
     )
     assert value(fractions, "fraction", variable="tiger_kg", group="all", region="South") == pytest.approx(
         0.53 / 1.18, abs=0.02
