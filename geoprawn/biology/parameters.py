@@ -3,7 +3,7 @@
 import tomllib
 from collections.abc import Mapping
 from importlib.resources import files
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -59,12 +59,14 @@ class Recruitment(Settings):
 class Fishing(Settings):
     """How effort kills, and what the catch earns.
 
-    `catchability` is the fishing mortality from one unit of effort spread over the whole ground.
-    `effort_msy` derives it instead. `prices` are rows of [from this length, price per kg].
+    `catchability` is the fishing mortality from one unit of effort in a model of one area, such as an assessment.
+    `effort_msy` derives it instead. `prices` are rows of [from this length, price per kg]. `catch_timing` is
+    "start" where each month's catch is taken before its natural deaths, and "baranov" where they compete.
     """
 
     catchability: Annotated[float, Field(gt=0, le=10)] | None = None
     effort_msy: Positive | None = None
+    catch_timing: Literal["baranov", "start"] = "baranov"
     selectivity: list[Share] | None = None
     prices: Annotated[list[Pair], Field(min_length=1)] = [[0.0, 1.0]]
 

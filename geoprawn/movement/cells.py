@@ -29,6 +29,7 @@ class CellMovement:
     lattice: Lattice
     step: sparse.csr_array
     steps_per_month: float
+    intended: tuple[Floats, Floats] | None = None  # the drift and spread that it was made from
 
     def __post_init__(self) -> None:
         if self.steps_per_month > MOST_STEPS:
@@ -66,6 +67,11 @@ class CellMovement:
         (row, column), (to_row, to_column) = (np.divmod(cell, self.lattice.shape[1]) for cell in moves.coords)
         squared = ((to_column - column) * width[moves.row]) ** 2 + ((to_row - row) * height) ** 2
         return np.sqrt(np.bincount(moves.row, moves.data * squared, len(width)) * self.steps_per_month / 2)
+
+    @property
+    def fields_km(self) -> tuple[Floats, Floats]:
+        """Each cell's drift (east, north) and spread in a month, before any land stands in the way."""
+        return self.intended or (np.column_stack(self.drift_km()), self.spread_km())
 
     def drift_km(self) -> tuple[Floats, Floats]:
         """The mean displacement in a month at each cell's own rates, east and north."""
@@ -119,7 +125,8 @@ def drifting(lattice: Lattice, drift_km: Floats, spread_km: Floats | float) -> C
     leaving = rates.sum(axis=1)
     pace = min(np.quantile(leaving, 0.95), max(np.median(leaving), _SLOW_STEPS))
     steps = max(math.ceil(pace / _USUAL_CHANCE), _FEWEST_STEPS)
-    return CellMovement(lattice, lattice.step_matrix(rates / np.maximum(steps, leaving)[:, None]), steps)
+    step = lattice.step_matrix(rates / np.maximum(steps, leaving)[:, None])
+    return CellMovement(lattice, step, steps, (drift_km, np.broadcast_to(spread_km, len(sides))))
 
 
 def even_spread(lattice: Lattice, spread_km: float) -> CellMovement:

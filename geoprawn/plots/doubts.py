@@ -15,7 +15,7 @@ def sources_figure(table: pd.DataFrame, names: Mapping[str, str]) -> Figure:
     shares = table.pivot_table("share", ["species", "metric"], "source", sort=False)
     figure, (axes,) = panels(1, 1, (0.3 + 0.3 * len(shares)) / WIDTH)
     left = np.zeros(len(shares))
-    for source, colour in zip(names, (*COLOURS[:3], COLOURS[-1]), strict=True):
+    for source, colour in zip(names, (*COLOURS[: len(names) - 1], COLOURS[-1]), strict=True):
         own = shares[source].to_numpy()
         bars = axes.barh(range(len(own)), own, 0.75, left, color=colour, label=names[source])
         axes.bar_label(bars, [f"{share:.0%}" * bool(share >= 0.05) for share in own], label_type="center", color="w")

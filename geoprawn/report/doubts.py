@@ -11,6 +11,7 @@ _MOST_PANELS = 48
 _SOURCES = {
     "maps": ("the survey's maps", "more survey sites"),
     "movement": ("movement", "more tags"),
+    "fleet": ("how the fleet responds", "a study of how the fleet has answered earlier closures"),
     "biology": ("biology", "a better assessment"),
     "variation": ("variation between years", None),
 }
@@ -34,9 +35,9 @@ def _source_blocks(results: Results) -> list[Block]:
         sentences.append(f"No uncertainty was given for {listing(silent)}, so the intervals leave that out.")
     caption = (
         f"The variance of the effect of '{table['scenario'].iloc[0]}' when one source varies and the others stay at "
-        "their best estimates, as a share of the sum of the four."
+        "their best estimates, as a share of their sum."
     )
-    figure = sources_figure(table, {name: words[0] for name, words in _SOURCES.items()})
+    figure = sources_figure(table, {name: words[0] for name, words in _SOURCES.items() if name in set(table["source"])})
     return [" ".join(sentences), Picture.of(figure, caption, results)]
 
 

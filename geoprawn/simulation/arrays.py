@@ -1,4 +1,8 @@
-"""The arrays that the kernel reads and writes. A place is a piece of a region, or a cell; the last is outside."""
+"""The arrays that the kernel reads and writes.
+
+A place is a cell or a piece of a region. A zone is the places that are always open or closed together. An area is
+what results are summed by. A slot holds an age, or a pooled sum of ages.
+"""
 
 from typing import NamedTuple
 
@@ -9,51 +13,69 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
-# The last axes of Record.stock and Record.fleet.
-BIOMASS, EGGS, CATCH, REVENUE = range(4)
+# The last axes of Record.stock and Record.fleet. Sums by area have the first three of the stock's.
+BIOMASS, EGGS, CATCH, REVENUE, FISHING_MORTALITY = range(5)
 FISHED, DISPLACED, LOST, ALARM, WATCHED_CATCH, WATCHED_EFFORT = range(6)
 # What a closed-loop rule watches.
 NO_INDEX, BIOMASS_INDEX, CATCH_RATE_INDEX = range(3)
-# Each destination's entries are padded to a multiple of this, since the loops over ages are too short to run singly.
-ORIGINS_AT_ONCE = 4
 
 
 class Stocks(NamedTuple):
-    """The species. Vectors by age are padded to the longest life."""
+    """The species. Vectors by slot are padded to the most slots."""
 
-    ages: Ints  # species
-    plus_group: Flags  # species
+    ages: Ints  # species: the slots that hold one age each
+    slots: Ints  # species: those and the pooled sums
+    decay: Floats  # species, slot: what a pooled sum is multiplied by each month
     lag_years: Ints  # species
     mortality: Floats  # species
-    selective: Flags  # species: whether selectivity differs from 1 at any age
-    selectivity: Floats  # species, age
-    weight_kg: Floats  # species, age
-    value: Floats  # species, age
-    eggs: Floats  # species, month, age
+    catch_first: Flags  # species: whether the catch is taken at the start of the month
+    selectivity: Floats  # species, slot
+    weight_kg: Floats  # species, slot
+    value: Floats  # species, slot
+    eggs: Floats  # species, month, slot
 
 
 class Ground(NamedTuple):
-    """The places, the fleets' habits, and movement as sparse matrices stored by destination."""
+    """The places, and how the fleets choose among them."""
 
-    region: Ints  # place
-    concentration: Floats  # place: all fishable area over the place's own (Eq. 4.8), and 0 outside
+    zone: Ints  # place
+    patch: Ints  # place: which of Draws.share_error it takes
+    concentration: Floats  # place: all the stock's water over the place's own (Eq. 4.8), and 0 where nobody can fish
     area: Floats  # place
     pull: Floats  # place: the weight that its value per unit of effort gets
-    habit: Floats  # fleet, month, place: sums to 1
     access: Floats  # fleet, month, place: 1 where the fleet may fish before any scenario's closures
+    spawning: Floats  # place: 1 where eggs count towards recruitment
+    logbook_rule: bool  # whether the fleet starts as its habit and answers change, or blends habit with earnings
     habit_weight: float
+    held: bool  # whether displaced effort is what the closed ground had when open
     season_start: int  # the month, from 0, in which the count of effort towards triggers starts again
-    first_entry: Ints  # place + 1
-    origin: Ints  # entry
-    chances: Floats  # draw, matrix, entry
-    matrix: Ints  # species, month, stage
-    first_age: Ints  # species, stage + 1
+    first_share: Ints  # place + 1
+    share_area: Ints  # share: the area that holds this part of the place
+    share: Floats  # species and then the fleet, share
+
+
+class Steps(NamedTuple):
+    """A month's movement as steps, each of which makes row `target` a weighted sum of itself and row `source`."""
+
+    rows: int  # the places, and any rows to work in
+    target: Ints  # step
+    source: Ints  # step
+    matrix: Ints  # species, month, stage: which weights apply
+    first_slot: Ints  # species, stage + 1
+
+
+class Variants(NamedTuple):
+    """What replicates share: each takes one draw of the movement and of the fleets' habits. The estimate is first."""
+
+    weights: Floats  # draw, matrix, step, (of the target, of the source)
+    habit: Floats  # draw, fleet, month, place: sums to 1
+    welcome: Floats  # draw, place: a factor on its share of displaced effort
 
 
 class Plans(NamedTuple):
     """The scenarios. A level is the number of effort triggers passed, and a phase is part of the lunar cycle."""
 
-    open: Flags  # scenario, alarm, level, phase, month, place
+    open: Flags  # scenario, alarm, level, phase, month, zone
     triggers: Floats  # scenario, level: the effort that ends each level, and infinity for the last
     phases: Floats  # scenario, phase: shares of the month
     season_limit: Floats  # scenario: the effort that ends the main fleet's season
@@ -64,9 +86,8 @@ class Plans(NamedTuple):
 
 
 class Draws(NamedTuple):
-    """What differs between replicates."""
+    """What differs between replicates. In the kernel, the replicate is the lane."""
 
-    effort: Floats  # scenario, replicate, year, fleet
     pattern: Floats  # replicate, year, month: sums to 1
     catchability: Floats  # replicate, year, species: with fishing power
     alpha: Floats  # replicate, species
@@ -74,8 +95,8 @@ class Draws(NamedTuple):
     season: Floats  # replicate, species, month
     recruit_error: Floats  # replicate, year, species: a factor
     recruit_share: Floats  # replicate, species, place
-    share_error: Floats  # replicate, year, month, species, region: a factor
-    movement: Ints  # replicate: which of Ground.chances
+    share_error: Floats  # replicate, year, month, species, patch: a factor
+    response: Floats  # replicate: the power of a place's change in value that its effort follows
     index_error: Floats  # replicate, year: standard normal
     unfished_biomass: Floats  # replicate, species
 
@@ -83,30 +104,41 @@ class Draws(NamedTuple):
 class Start(NamedTuple):
     """Each replicate on the first of January, before that month's recruits arrive."""
 
-    numbers: Floats  # replicate, species, place, age
+    numbers: Floats  # replicate, species, place, slot
     eggs: Floats  # replicate, species: in each earlier year
     biomass: Floats  # replicate, species: in each earlier year
     catch: Floats  # replicate, month, species: in each earlier year
     effort: Floats  # replicate, month: in each earlier year
+    value: Floats  # replicate, month, place: of a unit of effort, over its mean for the main fleet
 
 
 class Scratch(NamedTuple):
-    """The room in which one thread works."""
+    """The room in which one thread works. All are in lanes."""
 
-    numbers: Floats  # species, place, age and a spare one
-    survivors: Floats  # place, age and a spare one
+    numbers: Floats  # species, row, slot
     effort: Floats  # place
     earning: Floats  # place
     wish: Floats  # fleet, place
+    spare: Floats  # fleet, place: how effort is shared out where habit gives no guide
+    sums: Floats  # fleet, zone, (WISHED, WELCOME, SPARE, BEFORE)
+    factors: Floats  # fleet, zone, (WISHED, WELCOME, SPARE): what turns those into effort
+    baseline: Floats  # year, month, fleet, zone: shares of effort with no measures
     offered: Floats  # fleet
+    state: Floats  # (SO_FAR, ALLOWED, FISHING)
     monthly: Floats  # species, month: biomass in rising order
+    by_area: Floats  # area, (BIOMASS, EGGS, CATCH): of one month
 
 
 class Record(NamedTuple):
-    """What happened. Biomass is the median of the twelve months (Eq. 5.5), and mass is in kg."""
+    """What happened. Biomass is the median of the twelve months (Eq. 5.5), and mass is in kg.
 
-    stock: Floats  # scenario, replicate, year, species, (BIOMASS, EGGS, CATCH, REVENUE)
-    fleet: Floats  # scenario, replicate, year, (FISHED, DISPLACED, LOST, ALARM, WATCHED_CATCH, WATCHED_EFFORT)
-    effort_by_region: Floats  # scenario, replicate, month, region: summed over years
-    stock_by_region: Floats  # scenario, replicate, month, species, region, (BIOMASS, EGGS, CATCH): summed over years
-    recruits: Floats  # scenario, replicate, year, species
+    Each array begins with the scenario and the replicate. In the kernel it has neither, and is in lanes.
+    """
+
+    stock: Floats  # year, species, (BIOMASS, EGGS, CATCH, REVENUE, FISHING_MORTALITY)
+    fleet: Floats  # year, (FISHED, DISPLACED, LOST, ALARM, WATCHED_CATCH, WATCHED_EFFORT)
+    recruits: Floats  # year, species
+    effort_by_month: Floats  # month, area: summed over years
+    effort_by_year: Floats  # year, area
+    stock_by_month: Floats  # month, species, area, (BIOMASS, EGGS, CATCH): summed over years
+    stock_by_year: Floats  # year, species, area, (BIOMASS, EGGS, CATCH): summed over months

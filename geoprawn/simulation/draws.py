@@ -4,46 +4,51 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit, logit, ndtr
 
-from geoprawn.biology.recruitment import curve_parameters, seasonal_pattern, unfished_numbers
-from geoprawn.simulation.arrays import Draws, Floats
+from geoprawn.biology.recruitment import curve_parameters, seasonal_pattern
+from geoprawn.simulation.arrays import Draws, Floats, Ints
 from geoprawn.simulation.effort_use import share_used
 from geoprawn.simulation.model import Model, Stock
+from geoprawn.simulation.per_recruit import unfished
+from geoprawn.simulation.runs import Replicates
 from geoprawn.simulation.settings import Scenario
 
-SOURCES = ("maps", "movement", "biology", "variation")
+SOURCES = ("maps", "movement", "fleet", "biology", "variation")
+_SOURCE_OF = {"biology": "biology", "power": "biology", "maps": "maps", "response": "fleet"}
 
 
 @dataclass(frozen=True)
-class Sample:
+class Sample(Replicates):
     """The kernel's draws, with what is needed to start and to judge them. Arrays are by replicate and species."""
 
-    draws: Draws
     steepness: Floats
     stock_share: Floats  # and place
     unfished_numbers: Floats  # and age, in January
     unfished_eggs: Floats
-    posterior_row: Floats
+    posterior_row: Ints
 
 
 def _normals(model: Model, replicates: Sequence[int], years: int, seed: int) -> dict[str, Floats]:
-    species, regions = len(model.species), len(model.places.region_names) + 1
-    # The maps come last, because only their count depends on how closures cut the regions.
+    species, patches = len(model.species), int(model.ground.patch.max()) + 1
+    # The maps come late, because only their count depends on how closures cut the regions.
     shapes = {
         "biology": (species, 5),
         "power": (1,),
         "recruits": (years, species),
-        "shares": (years, 12, species, regions),
+        "shares": (years, 12, species, patches),
         "pattern": (years, 12),
         "use": (years,),
         "index": (years,),
-        "maps": (species, len(model.places.area_km2)),
+        "maps": (species, 0 if model.held else len(model.places.area_km2)),
+        "response": (),
     }
     sizes = [int(np.prod(shape)) for shape in shapes.values()]
     table = np.array([np.random.default_rng([seed, number]).standard_normal(sum(sizes)) for number in replicates])
     parts = np.split(table, np.cumsum(sizes)[:-1], axis=1)
-    return {name: part.reshape(-1, *shape).copy() for (name, shape), part in zip(shapes.items(), parts, strict=True)}
+    return {
+        name: part.reshape(len(table), *shape).copy() for (name, shape), part in zip(shapes.items(), parts, strict=True)
+    }
 
 
 def _parameters(stock: Stock, catchability: float, normals: Floats, rows: Floats) -> list[Floats]:
@@ -83,6 +88,28 @@ def _effort(model: Model, scenarios: Sequence[Scenario], use_normals: Floats) ->
     return effort
 
 
+def _in_places(model: Model, normals: Floats, number: Ints, vary: Collection[str]) -> tuple[Ints, Floats, Floats]:
+    """Each replicate's draw of movement and habit, and its shares of stock and of recruits by species and place."""
+    others = len(model.variants.weights) - 1
+    varying = {"maps", "movement", "fleet"} if model.held else {"movement"}
+    variant = (1 + number % others if others and varying & set(vary) else 0 * number).astype(np.int64)
+    if model.conditioned is not None:
+        return variant, np.zeros(0), model.conditioned.recruit_share[variant]
+    maps = normals if "maps" in vary else np.full(normals.shape[:2], None)
+    shares = np.array(
+        [[[s.stock.shares(n), s.recruits.shares(n)] for s, n in zip(model.species, own, strict=True)] for own in maps]
+    )
+    return variant, shares[:, :, 0], model.with_outside(shares[:, :, 1])
+
+
+def _local(model: Model, variant: Ints, factor: Floats) -> Floats:
+    """The catchability within a place that goes with each `factor` on the whole stock's."""
+    assert model.conditioned is not None
+    logs = np.log(np.maximum(factor, 1e-300)).T
+    local = [np.interp(own, *scaling) for own, scaling in zip(logs, model.conditioned.scaling, strict=True)]
+    return model.conditioned.catchability[variant] * np.exp(local).T
+
+
 def sample(
     model: Model,
     catchability: Floats,
@@ -93,48 +120,45 @@ def sample(
     vary: Collection[str] = SOURCES,
 ) -> Sample:
     """Draw the numbered replicates. A source that is not in `vary` stays at its best estimate."""
-    z, number, fishery, stocks = (
-        _normals(model, replicates, years, seed),
-        np.array(replicates),
-        model.fishery,
-        model.stocks,
-    )
+    z, number, fishery = _normals(model, replicates, years, seed), np.array(replicates), model.fishery
     for name in z:
-        z[name] *= {"biology": "biology", "power": "biology", "maps": "maps"}.get(name, "variation") in vary
+        z[name] *= _SOURCE_OF.get(name, "variation") in vary
     rows = np.full((len(number), len(model.species)), -1)
     for index, stock in enumerate(model.species):
         if stock.posterior is not None and "biology" in vary:
             order = np.random.default_rng([seed, index, 0]).permutation(len(stock.posterior))
             rows[:, index] = order[number % len(order)]
     drawn = [_parameters(s, catchability[i], z["biology"][:, i], rows[:, i]) for i, s in enumerate(model.species)]
-    unfished, steepness, mode, concentration, catchabilities = np.array(drawn).transpose(1, 2, 0).copy()
+    recruits, steepness, mode, concentration, catchabilities = np.array(drawn).transpose(1, 2, 0).copy()
     season = seasonal_pattern(mode, concentration)
-    numbers = np.zeros((*unfished.shape, 12, stocks.weight_kg.shape[1]))
-    for index, ages in enumerate(stocks.ages):
-        per_recruit = unfished_numbers(season[:, index], stocks.mortality[index], ages, stocks.plus_group[index])
-        numbers[:, index, :, :ages] = per_recruit * unfished[:, index, None, None]
-    eggs = (numbers * stocks.eggs).sum(axis=3).sum(axis=2)
-    maps = z["maps"] if "maps" in vary else np.full(z["maps"].shape[:2], None)
-    shares = np.array(
-        [[[s.stock.shares(n), s.recruits.shares(n)] for s, n in zip(model.species, own, strict=True)] for own in maps]
-    )
+    numbers = np.zeros((*recruits.shape, max(stock.biology.ages for stock in model.species)))
+    eggs, biomass = np.zeros((2, *recruits.shape))
+    for index, stock in enumerate(model.species):
+        per_recruit = unfished(model, index, season[:, index])
+        numbers[:, index, : stock.biology.ages], eggs[:, index], biomass[:, index] = per_recruit
+    variant, stock_share, recruit_share = _in_places(model, z["maps"], number, vary)
+    eggs *= recruits
+    yearly, spatial = np.sqrt([[(r := s.biology.recruitment).variance, r.spatial_variance] for s in model.species]).T
+    recruit_error = np.exp(yearly * z["recruits"])
+    if model.conditioned is not None:
+        catchabilities = _local(model, variant, catchabilities / catchability)
+        eggs *= model.conditioned.counted_eggs[variant]
+        recruit_error *= np.exp(-(yearly**2) / 2 * ("variation" in vary))  # so that the mean lies on the curve
     pattern = model.pattern * np.exp(fishery.effort_noise * z["pattern"])
     power = (1 + fishery.power_trend + fishery.power_trend_sd * z["power"]) ** np.arange(years)
-    yearly, spatial = np.sqrt([[(r := s.biology.recruitment).variance, r.spatial_variance] for s in model.species]).T
-    alternatives = len(model.ground.chances) - 1 if "movement" in vary else 0
-    alpha, beta = curve_parameters(unfished, eggs, steepness)
+    alpha, beta = curve_parameters(recruits, eggs, steepness)
     draws = Draws(
-        effort=_effort(model, scenarios, z["use"]),
         pattern=pattern / pattern.sum(axis=2, keepdims=True),
         catchability=catchabilities[:, None] * power[..., None],
         alpha=alpha,
         beta=beta,
         season=season,
-        recruit_error=np.exp(yearly * z["recruits"]),
-        recruit_share=np.pad(shares[:, :, 1], [(0, 0), (0, 0), (0, 1)]),
+        recruit_error=recruit_error,
+        recruit_share=recruit_share,
         share_error=np.exp(spatial[:, None] * z["shares"]),
-        movement=(1 + number % alternatives if alternatives else 0 * number).astype(np.int64),
+        response=np.interp(ndtr(z["response"]), (0, 1), fishery.response_range),
         index_error=z["index"],
-        unfished_biomass=np.median((numbers * stocks.weight_kg[:, None]).sum(axis=3), axis=2),
+        unfished_biomass=biomass * recruits,
     )
-    return Sample(draws, steepness, shares[:, :, 0], numbers[:, :, 0], eggs, rows)
+    effort = _effort(model, scenarios, z["use"])
+    return Sample(draws, variant, effort, steepness, stock_share, numbers * recruits[..., None], eggs, rows)

@@ -1,14 +1,18 @@
 """The steady state under constant effort, and each replicate's starting numbers."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from geoprawn.simulation.arrays import BIOMASS, CATCH, EGGS, Floats, Record, Start
+from geoprawn.biology.recruitment import equilibrium_recruits
+from geoprawn.simulation.arrays import BIOMASS, CATCH, EGGS, Floats, Ints, Record, Start
 from geoprawn.simulation.draws import Sample, sample
-from geoprawn.simulation.kernel import project
-from geoprawn.simulation.model import Model
+from geoprawn.simulation.kernel import COLLAPSED
+from geoprawn.simulation.model import Model, Stock
+from geoprawn.simulation.per_recruit import Cases, PerRecruit, ages_followed, per_recruit
 from geoprawn.simulation.plans import make_plans
+from geoprawn.simulation.runs import Replicates, project
 from geoprawn.simulation.settings import Scenario
 from geoprawn.space.zones import ratio
 
@@ -17,54 +21,116 @@ _SETTLING_YEARS = 4  # beyond a lifetime, for the fleet and the species to adjus
 _PLUS_GROUP_LIFETIMES = 8  # leaves exp(-8) of the starting numbers
 
 
-def settle(model: Model, drawn: Sample, effort: Floats, by_place: bool = False) -> tuple[Floats, Record]:
-    """Numbers on the first of January, and the record of getting there, under effort by replicate and fleet.
-
-    With `by_place`, the record counts each place as a region.
-    """
-    ground = model.ground._replace(region=np.arange(len(model.ground.region))) if by_place else model.ground
-    stocks, draws, count = model.stocks, drawn.draws, len(effort)
-    months = stocks.ages + stocks.plus_group * _PLUS_GROUP_LIFETIMES / stocks.mortality
-    years = math.ceil(months.max() / 12) + _SETTLING_YEARS
+def settle(model: Model, drawn: Sample, effort: Floats) -> tuple[Start, Record]:
+    """Turnbull's model on the first of January, and the record of getting there under each replicate's `effort`."""
+    draws, count, lives = drawn.draws, len(effort), [stock.biology for stock in model.species]
+    months = [life.ages + life.plus_group * _PLUS_GROUP_LIFETIMES / life.natural_mortality_per_month for life in lives]
+    years = math.ceil(max(months) / 12) + _SETTLING_YEARS
 
     def yearly(values: Floats) -> Floats:
         return np.repeat(values[:, None], years, axis=1)
 
     steady = draws._replace(
-        effort=yearly(effort)[None].astype(float),
         pattern=np.tile(model.pattern, (count, years, 1)),
         catchability=yearly(draws.catchability[:, 0]),
         recruit_error=yearly(np.ones_like(draws.alpha)),
-        share_error=np.ones((count, years, 12, len(stocks.ages), ground.region.max() + 1)),
+        share_error=yearly(np.ones_like(draws.share_error[:, 0])),
         index_error=np.zeros((count, years)),
     )
     numbers = draws.recruit_share[..., None] * drawn.unfished_numbers[:, :, None]
-    start = Start(numbers, drawn.unfished_eggs, draws.unfished_biomass, np.zeros((0, 0, 0)), np.zeros((0, 0)))
-    return numbers, project(stocks, ground, make_plans(model, STEADY), steady, start, settle=True)
+    history = np.zeros((count, 12, len(lives))), np.zeros((count, 12)), np.zeros((count, 12, numbers.shape[2]))
+    start = Start(numbers, drawn.unfished_eggs, draws.unfished_biomass, *history)
+    runs = Replicates(steady, drawn.variant, yearly(effort)[None].astype(float))
+    return start, project(model, make_plans(model, STEADY), runs, start, settle=True)
 
 
-def settled_by_place(model: Model, catchability: Floats) -> Floats:
-    """The starting steady state at best estimates: by month, species, place and (BIOMASS, EGGS, CATCH)."""
+def settled_by_area(model: Model, catchability: Floats) -> Floats:
+    """The starting steady state at best estimates: by month, species, area and (BIOMASS, EGGS, CATCH)."""
+    model = model.with_species([replace(stock, posterior=None) for stock in model.species])
     drawn = sample(model, catchability, STEADY, [0], 1, 0, vary=())
-    return settle(model, drawn, model.start_effort[None], by_place=True)[1].stock_by_region[0, 0, :, :, :-1]
+    if not model.held:
+        return settle(model, drawn, model.start_effort[None])[1].stock_by_month[0, 0]
+    year = Replicates(drawn.draws, drawn.variant, model.start_effort[None, None, None])
+    return project(model, make_plans(model, STEADY), year, starting_state(model, drawn)).stock_by_month[0, 0]
 
 
 def starting_state(model: Model, drawn: Sample) -> Start:
-    """The equilibrium, or an assessment's last numbers, shared among places as the survey found them (Eq. 4.1)."""
-    numbers, record = settle(model, drawn, np.tile(model.start_effort, (len(drawn.steepness), 1)))
-    last = record.stock[0, :, -1]
+    """The equilibrium with the starting effort, or else an assessment's last numbers in the same places."""
+    return _as_conditioned(model, drawn) if model.held else _as_surveyed(model, drawn)
+
+
+def _assessed(stock: Stock, rows: Ints) -> tuple[Floats, Floats] | None:
+    """An assessment's last numbers of all ages but the first, and its last eggs."""
+    life, posterior = stock.biology, stock.posterior
+    if posterior is None or "eggs" not in posterior:
+        return None
+    table = posterior[[*(f"numbers_{life.first_age_months + age}" for age in range(1, life.ages)), "eggs"]].to_numpy()
+    known = table[rows] if rows[0] >= 0 else np.tile(np.median(table, axis=0), (len(rows), 1))
+    return known[:, :-1], known[:, -1]
+
+
+def _as_surveyed(model: Model, drawn: Sample) -> Start:
+    """Turnbull's start: the settled numbers, shared among places as the survey found them (Eq. 4.1)."""
+    start, record = settle(model, drawn, np.tile(model.start_effort, (len(drawn.steepness), 1)))
+    numbers, last = start.numbers, record.stock[0, :, -1]
     eggs, biomass = last[..., EGGS].copy(), last[..., BIOMASS].copy()
-    catch = record.stock_by_region[0, ..., CATCH].sum(axis=3)
-    effort = record.effort_by_region[0].sum(axis=2) / record.stock.shape[2]
+    catch = record.stock_by_month[0, ..., CATCH].sum(axis=3)
+    effort = record.effort_by_month[0].sum(axis=2) / record.stock.shape[2]
     for index, stock in enumerate(model.species):
-        life, posterior, rows = stock.biology, stock.posterior, drawn.posterior_row[:, index]
-        columns = [f"numbers_{life.first_age_months + age}" for age in range(1, life.ages)]
-        if posterior is not None and "eggs" in posterior:
-            table = posterior[[*columns, "eggs"]].to_numpy()
-            known = table[rows] if rows[0] >= 0 else np.tile(np.median(table, axis=0), (len(rows), 1))
-            older, weight = numbers[:, index, :, 1 : life.ages], model.stocks.weight_kg[index, 1 : life.ages]
-            change = (known[:, :-1] * weight).sum(axis=1) / (older.sum(axis=1) * weight).sum(axis=1)
-            older *= ratio(known[:, :-1], older.sum(axis=1))[:, None]
-            eggs[:, index], biomass[:, index] = known[:, -1], biomass[:, index] * change
+        if (assessed := _assessed(stock, drawn.posterior_row[:, index])) is not None:
+            older, weight = numbers[:, index, :, 1 : stock.biology.ages], stock.at_age.weight_kg[1:]
+            biomass[:, index] *= (assessed[0] * weight).sum(axis=1) / (older.sum(axis=1) * weight).sum(axis=1)
+            older *= ratio(assessed[0], older.sum(axis=1))[:, None]
+            eggs[:, index] = assessed[1]
     numbers[:, :, :-1] = numbers[:, :, :-1].sum(axis=2, keepdims=True) * drawn.stock_share[..., None]
-    return Start(numbers, eggs, biomass, catch, effort)
+    return Start(numbers, eggs, biomass, catch, effort, start.value)
+
+
+def _steady(model: Model, species: int, keys: Floats, age_factor: Floats) -> PerRecruit:
+    """Steady states for rows of variant, catchability and season. The last are kept, as batches often repeat them."""
+    assert model.conditioned is not None
+    held, variant, label = model.conditioned, keys[:, 0].astype(np.int64), keys.tobytes() + age_factor.tobytes()
+    last = model.last_starts.get(species)
+    if last is None or last[0] != label:
+        effort = model.effort_map(held.fleet_shares[variant], model.start_effort)
+        fishing = effort * (keys[:, 1:2] * model.ground.concentration)[..., None]
+        cases = Cases(fishing, held.variants.weights, held.recruit_share[variant, species], keys[:, 2:14], age_factor)
+        model.last_starts[species] = last = label, per_recruit(model, species, cases, variant, starting=True)
+    return last[1]
+
+
+def _as_conditioned(model: Model, drawn: Sample) -> Start:
+    assert model.conditioned is not None
+    draws, held, ground, count = drawn.draws, model.conditioned, model.ground, len(drawn.variant)
+    numbers = np.zeros((*draws.recruit_share.shape, model.stocks.weight_kg.shape[1]))
+    eggs, biomass, catch = (
+        np.zeros_like(draws.alpha),
+        np.zeros_like(draws.alpha),
+        np.zeros((count, 12, len(model.species))),
+    )
+    value = np.zeros((count, len(ground.zone), 12))
+    for index, stock in enumerate(model.species):
+        local, assessed = draws.catchability[:, 0, index], _assessed(stock, drawn.posterior_row[:, index])
+        # Replicates that differ only in the stock-recruit curve share one steady state per recruit.
+        season, apart = draws.season[:, index], np.arange(count) * (assessed is not None)
+        keys = np.column_stack([drawn.variant, local, season, apart])
+        keys, first, alike = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        steady = _steady(model, index, keys, np.ones((len(keys), ages_followed(model, index, starting=True))))
+        alpha, beta = draws.alpha[:, index], draws.beta[:, index]
+        recruits = np.maximum(equilibrium_recruits(steady.eggs[alike] + 1e-300, alpha, beta), COLLAPSED / beta)
+        eggs[:, index], biomass[:, index] = recruits * steady.eggs[alike], recruits * steady.median_biomass[alike]
+        catch[..., index] = recruits[:, None] * steady.catch_kg[alike]
+        value += (recruits * local)[:, None, None] * steady.value[alike] * ground.concentration[:, None]
+        if assessed is not None:
+            ages, weight = stock.biology.ages, stock.at_age.weight_kg[1:]
+            age = np.minimum(np.arange(steady.by_age.shape[1]), ages - 1)
+            alive = stock.biology.plus_group | (np.arange(len(age)) < ages)
+            older = recruits[first, None] * ((steady.by_age * alive) @ np.eye(ages)[age])[:, 1:]
+            factor = np.pad(ratio(assessed[0][first], older), [(0, 0), (1, 0)])[:, age]
+            steady = _steady(model, index, keys, factor)
+            eggs[:, index] = assessed[1] * held.counted_eggs[drawn.variant, index]
+            biomass[:, index] *= (assessed[0] @ weight) / (older @ weight)[alike]
+        numbers[:, index, :, : steady.numbers.shape[2]] = recruits[:, None, None] * steady.numbers[alike]
+    value = value.transpose(0, 2, 1)
+    value = ratio(value, (value * held.variants.habit[drawn.variant, 0]).sum(axis=2, keepdims=True))
+    return Start(numbers, eggs, biomass, catch, np.tile(model.start_effort.sum() * model.pattern, (count, 1)), value)

@@ -31,6 +31,7 @@ def measures(runs: xr.Dataset, settings: Projection, cost_per_effort: float | No
             "catch": catch,
             "cpue": ratio(1000 * catch, effort, np.nan),
             "revenue": runs["revenue"].values[..., index].mean(axis=2),
+            "fishing_mortality": runs["fishing_mortality"].values[..., index].mean(axis=2),
             "effort": effort,
             "displaced_effort": runs["displaced_effort"].values.mean(axis=2),
             "lost_effort": runs["lost_effort"].values.mean(axis=2),
@@ -94,6 +95,12 @@ def comparison_table(performance: pd.DataFrame, usual: str) -> pd.DataFrame:
         against = values.xs(usual, level="scenario").reindex(order, level="species")
         table[f"relative_{metric}"] = ratio(values.to_numpy(), against.to_numpy(), np.nan)
     return table.assign(relative_to=usual).reset_index()
+
+
+def by_area_table(runs: xr.Dataset) -> pd.DataFrame:
+    """The rows of ``by_area.csv``: means over the replicates."""
+    names = {"area_biomass": "biomass_t", "area_spawners": "spawners", "area_catch": "catch_t", "area_effort": "effort"}
+    return runs[list(names)].rename(names).to_dataframe(["scenario", "species", "area", "year"]).reset_index()
 
 
 def risk_table(runs: xr.Dataset, settings: Projection) -> pd.DataFrame:

@@ -1,36 +1,61 @@
 """What is simulated: places, stocks and a fishery, and their translation to the kernel's arrays."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property, reduce
-from itertools import chain
-from operator import add
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from geoprawn.biology.growth import at_age
+from geoprawn.biology.growth import AtAge
 from geoprawn.biology.parameters import Biology
 from geoprawn.errors import InputError
-from geoprawn.simulation.arrays import ORIGINS_AT_ONCE, Flags, Floats, Ground, Ints, Stocks
+from geoprawn.simulation.arrays import Flags, Floats, Ground, Ints, Steps, Stocks, Variants
+from geoprawn.simulation.diffusion import Diffusion, Walk
+from geoprawn.simulation.matrices import Moves, packed_moves
+from geoprawn.simulation.pooling import Slots, pooled, single_ages, vectors_of
 from geoprawn.simulation.settings import Fishery
 from geoprawn.space.zones import ratio
+
+_SPARSE_STOCK = 0.05  # of the density that an animal usually lives at: boats avoid poorer water than this
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The places as the regions divide them. `share` is of each species' stock there, and then of the effort."""
+
+    place: Ints
+    region: Ints
+    share: Floats
 
 
 @dataclass(frozen=True)
 class Places:
-    """The fishable places. `within` says which lie in each closed area, and `effort` is by month and place."""
+    """The model's places. `within` says which lie in each closed area, and `effort` is by month and place.
+
+    A `region` one past the last is the water outside them. Cells that straddle regions have `parts`. Recruits arrive
+    only `in_range`, vary together within a `patch`, and come from the eggs that are laid where `spawning`.
+    """
 
     area_km2: Floats
     region: Ints
     region_names: list[str]
     within: Mapping[str, Flags] = field(default_factory=dict)
     effort: Floats | None = None
+    parts: Parts | None = None
+    in_range: Flags | None = None
+    patch: Ints | None = None
+    spawning: Flags | None = None
 
     def in_regions(self, names: Sequence[str]) -> Flags:
         """Which places lie in any of the named regions."""
         return np.isin(self.region, [self.region_names.index(name) for name in names])
+
+    @property
+    def inhabited(self) -> Flags:
+        """Which places lie in the stock's range."""
+        return np.ones(len(self.region), bool) if self.in_range is None else self.in_range
 
 
 @dataclass(frozen=True)
@@ -60,21 +85,26 @@ class Mapped:
 
 
 @dataclass(frozen=True)
-class Moves:
-    """Monthly matrices between places, with the outside last. Rows are origins.
+class Evidence:
+    """What a conditioned stock is held to. Each role's map is by draw (the estimate first) and place.
 
-    `matrices` is by draw (the estimate first) and kind. `kind` says which applies in each month and
-    stage of life, and `stage_ages` are the ages in months at which the later stages begin.
+    `months` is each calendar month's share of the survey's tows.
     """
 
-    matrices: Sequence[Sequence[sparse.csr_array]]
-    kind: Ints = field(default_factory=lambda: np.zeros((12, 1), np.int64))
-    stage_ages: Sequence[float] = ()
+    maps: Mapping[str, Floats]
+    months: Floats = field(default_factory=lambda: np.full(12, 1 / 12))
+    walk: Walk | None = None
+    log_nursery: Floats | None = None  # draw, place: how recruits with no map depart from the habitat
 
-    @classmethod
-    def none(cls, places: int) -> "Moves":
-        """Every animal stays where it is."""
-        return cls([[sparse.eye_array(places + 1, format="csr")]])
+
+@dataclass(frozen=True)
+class FleetDraws:
+    """What the logbook leaves open, by draw (the estimate first)."""
+
+    targeting: Floats  # from 0 to 1: how keenly a fleet with no logbook follows the stock
+    effort: Floats | None  # and month and place: the logbook's, placed within its squares
+    leaning: Floats  # the power of a place's effort per km² that its share of displaced effort is scaled by
+    log_welcome: Floats  # and place: a further factor on that share
 
 
 @dataclass(frozen=True)
@@ -85,28 +115,100 @@ class Stock:
     biology: Biology
     stock: Mapped
     recruits: Mapped
-    moves: Moves
+    moves: Moves | None = None  # for Turnbull's model
     posterior: pd.DataFrame | None = None
+    evidence: Evidence | None = None  # for the conditioned one
+
+    def with_evidence(self, **changes: Any) -> "Stock":
+        """The same species, held to other evidence."""
+        assert self.evidence is not None
+        return replace(self, evidence=replace(self.evidence, **changes))
+
+    @cached_property
+    def at_age(self) -> AtAge:
+        """Its vectors by age."""
+        vectors = vectors_of(self.biology)
+        if not vectors.eggs.max() > 0:
+            raise InputError(f"No '{self.name}' ever spawns. Check its maturity and eggs against its lengths.")
+        return vectors
+
+    @cached_property
+    def stages(self) -> "Stages":
+        """How its conditioned movement changes through life. With a map of spawners, they have their own habitat."""
+        life, walk = self.biology, None if self.evidence is None else self.evidence.walk
+        if self.evidence is None or walk is None:
+            return Stages(np.zeros(0, np.int64), np.zeros((12, 0), np.int64), np.zeros((0, 2), np.int64))
+        starts = np.clip(np.ceil(np.array([0, *walk.stage_ages])) - life.first_age_months, 0, life.ages)
+        ripeness = ratio(self.at_age.eggs.sum(axis=0), self.at_age.weight_kg)
+        mature = int(np.argmax(ripeness >= ripeness.max() / 2)) if "spawners" in self.evidence.maps else 0
+        first = np.unique([*starts[starts < life.ages], mature]).astype(np.int64)
+        kind = walk.kind[:, np.searchsorted(starts, first, side="right") - 1]
+        pairs = np.stack(np.broadcast_arrays(kind, (first >= mature) & (mature > 0)), axis=-1)
+        distinct, matrix = np.unique(pairs.reshape(-1, 2), axis=0, return_inverse=True)
+        return Stages(first, matrix.reshape(12, -1), distinct)
+
+
+@dataclass(frozen=True)
+class Stages:
+    """The first age index of each stage, its matrix in each month, and each matrix's kind of walk and habitat."""
+
+    first_age: Ints
+    matrix: Ints
+    kind_and_habitat: Ints
+
+
+@dataclass(frozen=True)
+class Conditioned:
+    """What holds the model to its data, by draw. The estimate is first."""
+
+    variants: Variants
+    fleet_shares: Floats  # draw, fleet, month, place: at the start
+    catchability: Floats  # draw, species: within a place, for effort spread over all the stock's water
+    recruit_share: Floats  # draw, species, place
+    counted_eggs: Floats  # draw, species: the share of an unfished stock's eggs that count towards recruitment
+    scaling: Floats  # species, (of the whole stock's, of the local), point: logs of factors on catchability
 
 
 @dataclass(frozen=True)
 class Model:
-    """Everything but the scenarios."""
+    """Everything but the scenarios. With `diffusion` it is held to its data, once it has been `conditioned`.
+
+    Otherwise it is that of Turnbull et al. (2009), whose arrays have one more place, the unfished outside.
+    """
 
     places: Places
     species: Sequence[Stock]
     fishery: Fishery
+    diffusion: Diffusion | None = None
+    conditioned: Conditioned | None = None
+    fleet_draws: FleetDraws | None = None
+    last_starts: dict[int, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def prepared(self) -> "Model":
         """The model with its arrays worked out, so that every worker is sent the same digits."""
-        _ = self.stocks, self.ground
+        _ = self.stocks, self.ground, self.steps, self.variants
         _ = [own._log_scale for s in self.species for own in (s.stock, s.recruits) if own.covariance is not None]
         return self
+
+    def with_species(self, species: Sequence[Stock]) -> "Model":
+        """The same places and fishery."""
+        return replace(self, species=species)
+
+    @property
+    def held(self) -> bool:
+        """Whether the model is held to its data."""
+        return self.diffusion is not None
 
     @property
     def fleet_effort(self) -> Floats:
         """The usual yearly effort of each fleet, the main one first."""
         return np.array([self.fishery.effort or 0.0, *(fleet.effort for fleet in self.fishery.fleet)], float)
+
+    @property
+    def fleet_mix(self) -> Floats:
+        """Each fleet's usual share of effort, which it keeps along a yield curve."""
+        effort = self.fleet_effort
+        return effort / effort.sum() if effort.any() else np.eye(len(effort))[0]
 
     @property
     def start_effort(self) -> Floats:
@@ -128,54 +230,116 @@ class Model:
             pattern[season] = 1
         return pattern / pattern.sum()
 
+    def effort_map(self, shares: Floats, effort: Floats) -> Floats:
+        """Effort by case, place and month, from the fleets' `shares` by case and each fleet's yearly `effort`."""
+        return np.einsum("cfmp,f,m->cpm", shares, effort, self.pattern)
+
+    @cached_property
+    def slots(self) -> list[Slots]:
+        """How each species' ages are carried."""
+        exact = [single_ages(stock.biology, stock.at_age) for stock in self.species]
+        if not self.held:
+            return exact
+        return [pooled(stock.biology, int(stock.stages.first_age.max(initial=0))) for stock in self.species]
+
     @cached_property
     def stocks(self) -> Stocks:
-        """The biology as vectors by age."""
-        lives = [stock.biology for stock in self.species]
-        vectors, longest = [at_age(life) for life in lives], max(life.ages for life in lives)
-        for stock, vector in zip(self.species, vectors, strict=True):
-            if not vector.eggs.max() > 0:
-                raise InputError(f"No '{stock.name}' ever spawns. Check its maturity and eggs against its lengths.")
+        """The biology as vectors by slot."""
+        lives, counts = [stock.biology for stock in self.species], [own.ages + len(own.decay) for own in self.slots]
 
-        def padded(name: str) -> Floats:
-            arrays = [getattr(vector, name) for vector in vectors]
-            return np.array([np.pad(a, [(0, 0)] * (a.ndim - 1) + [(0, longest - a.shape[-1])]) for a in arrays])
+        def padded(arrays: list[Floats]) -> Floats:
+            return np.array([np.pad(a, [(0, 0)] * (a.ndim - 1) + [(0, max(counts) - a.shape[-1])]) for a in arrays])
 
+        vectors = ("selectivity", "weight_kg", "value", "eggs")
         return Stocks(
-            ages=np.array([life.ages for life in lives], np.int64),
-            plus_group=np.array([life.plus_group for life in lives]),
-            lag_years=np.array([life.lag_years for life in lives], np.int64),
-            mortality=np.array([life.natural_mortality_per_month for life in lives], float),
-            selective=np.array([(vector.selectivity != 1).any() for vector in vectors]),
-            selectivity=padded("selectivity"),
-            weight_kg=padded("weight_kg"),
-            value=padded("value"),
-            eggs=padded("eggs"),
+            np.array([own.ages for own in self.slots], np.int64),
+            np.array(counts, np.int64),
+            padded([np.append(np.zeros(own.ages), own.decay) for own in self.slots]),
+            np.array([life.lag_years for life in lives], np.int64),
+            np.array([life.natural_mortality_per_month for life in lives], float),
+            np.array([life.fishing.catch_timing == "start" for life in lives]),
+            *(padded([getattr(own.vectors, name) for own in self.slots]) for name in vectors),
         )
+
+    def with_outside(self, values: Floats | Flags, outside: float = 0.0) -> Floats:
+        """Values by place as the kernel takes them."""
+        widths = [(0, 0)] * (values.ndim - 1) + [(0, int(not self.held))]
+        return np.pad(values.astype(float), widths, constant_values=outside)
+
+    @cached_property
+    def _parts(self) -> tuple[Ints, Parts, Ints, Ints]:
+        """Each place's zone, the parts, each part's area, and each area's region and zone."""
+        places = self.places
+        closed = self.with_outside(np.array([np.zeros(len(places.region)), *places.within.values()]))
+        zone = np.unique(closed.T, axis=0, return_inverse=True)[1].astype(np.int64)
+        region = self.with_outside(places.region.astype(float), len(places.region_names)).astype(np.int64)
+        parts = places.parts or Parts(np.arange(len(zone)), region, np.ones((len(self.species) + 1, len(zone))))
+        areas, area = np.unique(np.column_stack([parts.region, zone[parts.place]]), axis=0, return_inverse=True)
+        return zone, parts, area.astype(np.int64), areas
+
+    @cached_property
+    def area_membership(self) -> tuple[Flags, dict[str, Flags]]:
+        """Which of the kernel's areas make up each region (the outside last), and each closed area."""
+        zone, _, _, areas = self._parts
+        regions = areas[:, 0] == np.arange(len(self.places.region_names) + 1)[:, None]
+        within = self.places.within.items()
+        return regions, {name: np.isin(areas[:, 1], zone[np.flatnonzero(inside)]) for name, inside in within}
 
     @cached_property
     def ground(self) -> Ground:
-        """The places, habits and movement."""
-        area, region = self.places.area_km2, self.places.region
+        """The places, and the fleets' rule."""
+        places, (zone, parts, part_area, _), rule = self.places, self._parts, self.fishery.rule(self.held)
+        area, region = places.area_km2, places.region
         # Under the published rule a region's pull ignores its size. Its pieces still share that pull.
-        pull = area if self.fishery.fleet_rule == "area" else area / np.bincount(region, area)[region]
-        access = self._access()
-
-        def with_outside(values: Floats | Flags) -> Floats:
-            return np.pad(values.astype(float), [(0, 0)] * (values.ndim - 1) + [(0, 1)])
-
+        pull = area / np.bincount(region, area)[region] if rule == "published" else area
         return Ground(
-            np.append(region, len(self.places.region_names)).astype(np.int64),
-            with_outside(area.sum() / area),
-            with_outside(area),
-            with_outside(pull),
-            with_outside(self._habit(access)),
-            with_outside(access),
-            float(self.fishery.habit_weight),
-            self.fishery.season[0] - 1,
-            *_packed_moves(self.species),
+            zone=zone,
+            patch=(parts.region if places.patch is None else places.patch).astype(np.int64),
+            concentration=self.with_outside(area[places.inhabited].sum() / area),
+            area=self.with_outside(area),
+            pull=self.with_outside(pull),
+            access=self.with_outside(self._access),
+            spawning=np.ones(len(zone)) if places.spawning is None else places.spawning.astype(float),
+            logbook_rule=rule == "logbook",
+            habit_weight=float(self.fishery.habit_weight),
+            held=self.held,
+            season_start=self.fishery.season[0] - 1,
+            first_share=np.searchsorted(parts.place, np.arange(len(zone) + 1)).astype(np.int64),
+            share_area=part_area,
+            share=np.ascontiguousarray(parts.share),
         )
 
+    @cached_property
+    def _matrices(self) -> tuple[Steps, Floats]:
+        count = len(self.places.region)
+        moves = [stock.moves or Moves.none(count) for stock in self.species]
+        return packed_moves(moves, [stock.biology for stock in self.species])
+
+    @cached_property
+    def steps(self) -> Steps:
+        """The steps of a month's movement, and which weights apply to each slot."""
+        if self.diffusion is None:
+            return self._matrices[0]
+        stages = [stock.stages for stock in self.species]
+        matrix = np.zeros((len(stages), 12, max(len(own.first_age) for own in stages)), np.int64)
+        first_slot = np.repeat(self.stocks.slots[:, None], matrix.shape[2] + 1, axis=1)
+        earlier = np.cumsum([0, *(len(own.kind_and_habitat) for own in stages)])
+        for index, own in enumerate(stages):
+            matrix[index, :, : len(own.first_age)] = own.matrix + earlier[index]
+            # Animals have aged by the time that they move, and a plus group moves as its oldest stage does.
+            first_slot[index, : len(own.first_age)] = np.minimum(own.first_age + 1, self.stocks.slots[index] - 1)
+        return Steps(len(self.places.region), *self.diffusion.steps, matrix, first_slot)
+
+    @cached_property
+    def variants(self) -> Variants:
+        """The draws of movement and habit."""
+        if self.conditioned is not None:
+            return self.conditioned.variants
+        weights, stock = self._matrices[1], np.mean([own.stock.shares() for own in self.species], axis=0)
+        habit = np.repeat(self.with_outside(self._habit(self.places.effort, stock))[None], len(weights), axis=0)
+        return Variants(weights, habit, np.ones_like(habit[:, 0, 0]))
+
+    @cached_property
     def _access(self) -> Flags:
         fishery, places = self.fishery, self.places
         allowed = [
@@ -189,39 +353,22 @@ class Model:
             raise InputError("The main fleet has nowhere to fish. Check excluded_regions and the standing closures.")
         return access
 
-    def _habit(self, access: Flags) -> Floats:
-        """Where each fleet usually fishes: the first of these guides that shows any ground open to it."""
-        effort, habit = self.places.effort, np.zeros(access.shape)
-        guides = [np.mean([stock.stock.shares() for stock in self.species], axis=0), self.places.area_km2]
+    def habit(self, effort: Floats | None, stock: Floats, targeting: float) -> Floats:
+        """Where each fleet fishes at the start, by month and place.
+
+        With no logged `effort` to say, effort per km² is the density of the `stock` to the power of `targeting`.
+        """
+        density = stock / self.places.area_km2
+        occupied = density / (density + _SPARSE_STOCK * (stock @ density) / stock.sum())
+        return self._habit(effort, self.places.area_km2 * occupied * density**targeting)
+
+    def _habit(self, effort: Floats | None, guess: Floats) -> Floats:
+        """The first of these guides that shows any ground open to the fleet."""
+        access = self._access
+        habit = np.zeros(access.shape)
         for fleet in range(len(access)):
             logged = [effort, effort.sum(axis=0)] if fleet == 0 and effort is not None else []
-            for guide in [*logged, *guides]:
+            for guide in [*logged, guess, self.places.area_km2]:
                 unset = ~habit[fleet].any(axis=1)
                 habit[fleet, unset] = (guide * access[fleet])[unset]
         return ratio(habit, habit.sum(axis=2, keepdims=True))
-
-
-def _packed_moves(species: Sequence[Stock]) -> tuple[Ints, Ints, Floats, Ints, Ints]:
-    """All matrices on one sparsity pattern, stored by destination, and the index of which applies when."""
-    draws = max(len(stock.moves.matrices) for stock in species)
-    stages = max(stock.moves.kind.shape[1] for stock in species)
-    distinct = list({id(stock.moves.matrices): stock.moves.matrices for stock in species}.values())
-    by_draw = [[m for matrices in distinct for m in matrices[draw % len(matrices)]] for draw in range(draws)]
-    pattern = sparse.csr_array(reduce(add, chain(*by_draw)).T)
-    pattern.sort_indices()
-    destination = np.repeat(np.arange(pattern.shape[0]), np.diff(pattern.indptr))
-    chances = np.array([[matrix[pattern.indices, destination] for matrix in matrices] for matrices in by_draw], float)
-    first_entry = np.append(0, np.cumsum(-(-np.diff(pattern.indptr) // ORIGINS_AT_ONCE) * ORIGINS_AT_ONCE))
-    slot = np.arange(pattern.nnz) + (first_entry - pattern.indptr)[destination]
-    origin, padded = np.zeros(first_entry[-1], np.int64), np.zeros((*chances.shape[:2], first_entry[-1]))
-    origin[slot], padded[..., slot] = pattern.indices, chances
-    offsets = dict(zip(map(id, distinct), np.cumsum([0, *(len(m[0]) for m in distinct)]), strict=False))
-    matrix = np.zeros((len(species), 12, stages), np.int64)
-    first_age = np.zeros((len(species), stages + 1), np.int64)
-    for index, stock in enumerate(species):
-        moves, life = stock.moves, stock.biology
-        matrix[index, :, : moves.kind.shape[1]] = moves.kind + offsets[id(moves.matrices)]
-        first_age[index, 1:] = life.ages
-        later = np.ceil(np.array(moves.stage_ages, float)) - life.first_age_months
-        first_age[index, 1 : len(later) + 1] = np.clip(later, 0, life.ages)
-    return first_entry.astype(np.int64), origin, padded, matrix, first_age

@@ -25,12 +25,12 @@ def _check_catch_rate(model: Model, name: str, rule: Rule, months: Flags) -> Non
 
 def make_plans(model: Model, scenarios: Sequence[Scenario]) -> Plans:
     """The kernel's view of the scenarios."""
-    count, places = len(scenarios), len(model.places.area_km2) + 1
+    count, zone = len(scenarios), model.ground.zone
     triggers = [sorted({closure.trigger_effort for closure in s.closure} - {0}) for s in scenarios]
     edges = [_lunar_edges(scenario) for scenario in scenarios]
     levels, phases = max(map(len, triggers)) + 1, max(map(len, edges)) - 1
     plans = Plans(
-        open=np.ones((count, 2, levels, phases, 12, places), bool),
+        open=np.ones((count, 2, levels, phases, 12, zone.max() + 1), bool),
         triggers=np.full((count, levels), np.inf),
         phases=np.zeros((count, phases)),
         season_limit=np.array([scenario.end_season_at or np.inf for scenario in scenarios], float),
@@ -49,7 +49,7 @@ def make_plans(model: Model, scenarios: Sequence[Scenario]) -> Plans:
                 np.arange(np.searchsorted(own, closure.trigger_effort, side="right"), levels),
                 np.flatnonzero(((days[:-1] + days[1:]) / 2 - first) % LUNAR_DAYS < last - first),
                 np.array(closure.months) - 1,
-                np.flatnonzero(model.places.within[closure.area]),
+                np.unique(zone[np.flatnonzero(model.places.within[closure.area])]),
             )
             plans.open[row][closed] = False
         if (rule := scenario.rule) is not None:

@@ -1,7 +1,7 @@
 """Projecting scenarios in batches of replicates."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,19 +9,32 @@ import numpy as np
 import xarray as xr
 
 from geoprawn.errors import InputError
-from geoprawn.simulation.arrays import ALARM, BIOMASS, CATCH, DISPLACED, EGGS, FISHED, LOST, REVENUE, Floats
+from geoprawn.simulation.arrays import (
+    ALARM,
+    BIOMASS,
+    CATCH,
+    DISPLACED,
+    EGGS,
+    FISHED,
+    FISHING_MORTALITY,
+    LOST,
+    REVENUE,
+    Flags,
+    Floats,
+)
 from geoprawn.simulation.draws import SOURCES, sample
 from geoprawn.simulation.effort_use import price_paths
 from geoprawn.simulation.equilibrium import starting_state
-from geoprawn.simulation.kernel import project
 from geoprawn.simulation.model import Model
 from geoprawn.simulation.plans import make_plans
 from geoprawn.simulation.reference import Reference
+from geoprawn.simulation.runs import project
 from geoprawn.simulation.settings import Projection, Scenario
 from geoprawn.space.pieces import OUTSIDE
 from geoprawn.workers import each, slots
 
-_BATCH = 250  # fixed, so that sums over batches are the same however the work is shared out
+# Replicates in a batch depend only on the model, so that sums over batches are the same however work is shared out.
+_BATCH, _BATCH_NUMBERS = 256, 4_000_000
 MOST_RECORDS = 50_000_000  # scenarios × replicates × years × species
 
 
@@ -32,13 +45,15 @@ class _Batch:
     unfished_kg: Floats
     unfished_eggs: Floats
     msy_depletion: Floats
-    effort_by_region: Floats
-    stock_by_region: Floats
+    effort_by_month: Floats
+    effort_by_year: Floats
+    stock_by_month: Floats
+    stock_by_year: Floats
 
     @staticmethod
     def of_parts(parts: Sequence["_Batch"]) -> "_Batch":
         """The same replicates under the scenarios of every part."""
-        by_scenario = ("stock", "fleet", "effort_by_region", "stock_by_region")
+        by_scenario = ("stock", "fleet", "effort_by_month", "effort_by_year", "stock_by_month", "stock_by_year")
         return replace(
             parts[0], **{name: np.concatenate([getattr(own, name) for own in parts]) for name in by_scenario}
         )
@@ -54,17 +69,14 @@ def _run_batch(
 ) -> _Batch:
     scenarios, replicates = task
     drawn = sample(model, reference.catchability, scenarios, replicates, years, seed, vary)
-    record = project(
-        model.stocks, model.ground, make_plans(model, scenarios), drawn.draws, starting_state(model, drawn)
-    )
+    record = project(model, make_plans(model, scenarios), drawn, starting_state(model, drawn))
     return _Batch(
         record.stock,
         record.fleet,
         drawn.draws.unfished_biomass,
         drawn.unfished_eggs,
         reference.depletion_at_msy(drawn.steepness),
-        record.effort_by_region.sum(axis=1),
-        record.stock_by_region.sum(axis=1),
+        *(own.sum(axis=1) for own in record[-4:]),
     )
 
 
@@ -89,7 +101,9 @@ def simulate(
     """Every scenario's trajectories, all on the same random numbers. Mass is in tonnes."""
     check_size(len(scenarios), len(model.species), settings)
     count, years = settings.replicates, settings.years
-    ranges = [range(first, min(first + _BATCH, count)) for first in range(0, count, _BATCH)]
+    numbers = len(model.ground.zone) * len(model.species) * (model.stocks.weight_kg.shape[1] + 48)
+    batch = min(_BATCH, 32 * max(_BATCH_NUMBERS // (32 * numbers), 1))
+    ranges = [range(first, min(first + batch, count)) for first in range(0, count, batch)]
     # Scenarios are parted only where batches alone would leave workers idle, since each part finds its start again.
     size = math.ceil(len(scenarios) / math.ceil(slots() / len(ranges)))
     groups = [list(scenarios[first : first + size]) for first in range(0, len(scenarios), size)]
@@ -101,19 +115,26 @@ def simulate(
         return np.concatenate([getattr(batch, name) for batch in batches], axis)
 
     stock, fleet, unfished = joined("stock", 1), joined("fleet", 1), joined("unfished_kg", 0) / 1000
-    by_region = np.sum([batch.stock_by_region for batch in batches], axis=0) / (count * years)
-    effort = np.sum([batch.effort_by_region for batch in batches], axis=0) / (count * years)
+    regions, closed = model.area_membership
+    areas = dict(zip([*model.places.region_names, OUTSIDE], regions, strict=True))
+    areas |= {name: inside for name, inside in closed.items() if name not in areas}
+
+    def mean(name: str, members: Iterable[Flags], axis: int) -> Floats:
+        whole = np.sum([getattr(batch, name) for batch in batches], axis=0) / count
+        return np.stack([whole.compress(inside, axis).sum(axis) for inside in members], axis)
+
+    by_region, effort = mean("stock_by_month", regions, 3) / years, mean("effort_by_month", regions, 2) / years
+    by_area, area_effort = mean("stock_by_year", areas.values(), 3), mean("effort_by_year", areas.values(), 2)
+    unfished_eggs, by_year = joined("unfished_eggs", 0), ("scenario", "year", "species", "area")
+    spawners = {"units": "share of unfished egg production"}
     price = np.array([price_paths(model.fishery.effort_use, scenario.prices, years)[0] for scenario in scenarios])
     yearly, unit = ("scenario", "replicate", "year"), {"units": model.fishery.effort_unit}
     each_species, placed = (*yearly, "species"), ("scenario", "month", "species", "region")
     return xr.Dataset(
         {
             "biomass": (each_species, stock[..., BIOMASS] / 1000, {"units": "t"}),
-            "spawners": (
-                each_species,
-                stock[..., EGGS] / joined("unfished_eggs", 0)[:, None],
-                {"units": "share of unfished egg production"},
-            ),
+            "spawners": (each_species, stock[..., EGGS] / unfished_eggs[:, None], spawners),
+            "fishing_mortality": (each_species, stock[..., FISHING_MORTALITY], {"units": "1/year"}),
             "catch": (each_species, stock[..., CATCH] / 1000, {"units": "t"}),
             "revenue": (
                 each_species,
@@ -129,6 +150,10 @@ def simulate(
             "regional_effort": (("scenario", "month", "region"), effort, unit),
             "regional_biomass": (placed, by_region[..., BIOMASS] / 1000, {"units": "t"}),
             "regional_eggs": (placed, by_region[..., EGGS], {"units": "eggs, or kg of ripe females"}),
+            "area_biomass": (by_year, by_area[..., BIOMASS] / 12_000, {"units": "t"}),
+            "area_spawners": (by_year, by_area[..., EGGS] / unfished_eggs.mean(axis=0)[:, None], spawners),
+            "area_catch": (by_year, by_area[..., CATCH] / 1000, {"units": "t"}),
+            "area_effort": (("scenario", "year", "area"), area_effort, unit),
         },
         coords={
             "scenario": [scenario.name for scenario in scenarios],
@@ -137,5 +162,6 @@ def simulate(
             "month": np.arange(1, 13),
             "species": [stock.name for stock in model.species],
             "region": [*model.places.region_names, OUTSIDE],
+            "area": list(areas),
         },
     )

@@ -1,4 +1,4 @@
-"""MSY reference points, and the catchability that a stated E_MSY implies, in the model as it is run."""
+"""Yield curves and MSY reference points, and the catchability that a stated E_MSY implies in Turnbull's model."""
 
 from dataclasses import dataclass, replace
 
@@ -11,13 +11,18 @@ from geoprawn.feedback import warn
 from geoprawn.simulation.arrays import BIOMASS, CATCH, EGGS, Floats
 from geoprawn.simulation.draws import sample
 from geoprawn.simulation.equilibrium import STEADY, settle
-from geoprawn.simulation.model import Mapped, Model, Moves, Places
+from geoprawn.simulation.model import Mapped, Model, Places
 
-_MORTALITY_RANGE = (0.005, 30.0)  # yearly fishing mortality over natural, as if the stock were well mixed
+MORTALITY_RANGE = (0.005, 30.0)  # yearly fishing mortality over natural, as if the stock were well mixed
 _TRIALS_PER_DECADE = 12
 _FINE = 1500
 _ROUNDS = 8
 _PROXY_DEPLETION = 0.4
+
+
+def depth_of(relative_eggs: Floats) -> Floats:
+    """Eggs per recruit, relative to no fishing, on the scale of `Curves.depth`."""
+    return np.log(np.maximum(-np.log(np.maximum(relative_eggs, 1e-300)), 1e-12))
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,26 @@ class Curves:
     eggs: Floats
     biomass: Floats
     catch_kg: Floats  # at unfished recruitment
+
+    @classmethod
+    def through(cls, log_effort: Floats, eggs: Floats, biomass: Floats, catch_kg: Floats) -> "Curves":
+        """Smooth curves through trials."""
+        fine = np.linspace(log_effort[0], log_effort[-1], _FINE)
+        smooth = CubicSpline(log_effort, np.log(np.maximum([eggs, biomass, catch_kg], 1e-200)), axis=1)(fine)
+        return cls(np.exp(fine), *np.exp(smooth))
+
+    def depth(self, effort: Floats | float) -> Floats:
+        """The logarithm of how far the logarithm of eggs per recruit has fallen, which is near linear in log effort."""
+        below = np.minimum(np.log(effort / self.effort[0]), 0)
+        return np.interp(np.log(effort), np.log(self.effort), self._depths) + below
+
+    def effort_at(self, depth: Floats | float) -> Floats:
+        """The inverse of `depth`."""
+        return np.exp(np.interp(depth, self._depths, np.log(self.effort)) + np.minimum(depth - self._depths[0], 0))
+
+    @property
+    def _depths(self) -> Floats:
+        return np.maximum.accumulate(depth_of(self.eggs))
 
     def recruits(self, steepness: Floats) -> Floats:
         """Recruitment over unfished recruitment, by steepness and effort."""
@@ -85,31 +110,30 @@ class Reference:
 def _curves(model: Model, catchability: Floats) -> tuple[list[Curves], Floats]:
     """Settle the model at many levels of effort, the fleets keeping their proportions."""
     scale = 12 * model.stocks.mortality / catchability
-    low, high = np.log(_MORTALITY_RANGE[0] * scale.min()), np.log(_MORTALITY_RANGE[1] * scale.max())
+    low, high = np.log(MORTALITY_RANGE[0] * scale.min()), np.log(MORTALITY_RANGE[1] * scale.max())
     trials = np.linspace(low, high, round((high - low) / np.log(10) * _TRIALS_PER_DECADE))
-    fleets = model.fleet_effort if model.fleet_effort.any() else np.eye(len(model.fleet_effort))[0]
     drawn = sample(model, catchability, STEADY, [0] * len(trials), 1, 0, vary=())
-    record = settle(model, drawn, np.outer(np.exp(trials), fleets / fleets.sum()))[1]
+    record = settle(model, drawn, np.outer(np.exp(trials), model.fleet_mix))[1]
     unfished = np.array([stock.biology.recruitment.unfished for stock in model.species])
     scaled = record.stock[0, :, -1] * (unfished / record.recruits[0, :, -1])[..., None]
-    fine, biomass = np.linspace(low, high, _FINE), drawn.draws.unfished_biomass[0]
-    smooth = np.exp(CubicSpline(trials, np.log(np.maximum(scaled, 1e-200)))(fine))
+    biomass, eggs = drawn.draws.unfished_biomass[0], drawn.unfished_eggs[0]
     return [
-        Curves(
-            np.exp(fine),
-            own[:, EGGS] / drawn.unfished_eggs[0, index],
-            own[:, BIOMASS] / biomass[index],
-            own[:, CATCH],
-        )
-        for index, own in enumerate(smooth.transpose(1, 0, 2))
+        Curves.through(trials, own[:, EGGS] / eggs[index], own[:, BIOMASS] / biomass[index], own[:, CATCH])
+        for index, own in enumerate(scaled.transpose(1, 0, 2))
     ], biomass
 
 
 def one_area(model: Model) -> Model:
     """The same species and season on one well-mixed ground."""
     whole, effort = Mapped(np.ones(1)), model.pattern[:, None]
-    species = [replace(stock, stock=whole, recruits=whole, moves=Moves.none(1)) for stock in model.species]
-    alone = {"excluded_regions": [], "closure": [], "fleet": [], "effort": float(model.fleet_effort.sum())}
+    species = [replace(stock, stock=whole, recruits=whole, moves=None, evidence=None) for stock in model.species]
+    alone = {
+        "excluded_regions": [],
+        "closure": [],
+        "fleet": [],
+        "fleet_rule": "area",
+        "effort": float(model.fleet_effort.sum()),
+    }
     places = Places(np.ones(1), np.zeros(1, np.int64), ["all"], effort=effort)
     return Model(places, species, model.fishery.model_copy(update=alone))
 

@@ -11,6 +11,7 @@ LUNAR_DAYS = 29.53
 MOST_REPLICATES = 200_000
 MOST_YEARS = 200
 Months = Annotated[list[Month], Field(min_length=1)]
+Response = Annotated[float, Field(ge=0, le=3)]
 MoonDay = Annotated[float, Field(ge=-LUNAR_DAYS, le=LUNAR_DAYS)]
 
 
@@ -71,7 +72,10 @@ class EffortUse(Settings):
 
 
 class Fishery(Settings):
-    """The fleets and their habits."""
+    """The fleets and their habits.
+
+    `response` is the power of a place's change in value that its effort follows: a number, or a range to draw from.
+    """
 
     effort: NotNegative | None = None
     effort_unit: Name = "units of effort"
@@ -80,7 +84,8 @@ class Fishery(Settings):
     effort_pattern: list[NotNegative] | None = None
     effort_noise: Annotated[float, Field(ge=0, le=1)] = 0.1
     habit_weight: Share = 0.5
-    fleet_rule: Literal["area", "published"] = "area"
+    fleet_rule: Literal["logbook", "area", "published"] | None = None
+    response: Response | Annotated[list[Response], Field(min_length=2, max_length=2)] = [0.0, 1.5]
     power_trend: Annotated[float, Field(ge=-0.2, le=0.2)] = 0.0
     power_trend_sd: Annotated[float, Field(ge=0, le=0.1)] = 0.0
     fishing_power: Name | None = None
@@ -95,11 +100,23 @@ class Fishery(Settings):
         """The months of the season, in order."""
         return month_span(*self.season)
 
+    @property
+    def response_range(self) -> tuple[float, float]:
+        """The least and the greatest response."""
+        low, high = self.response if isinstance(self.response, list) else (self.response, self.response)
+        return low, high
+
+    def rule(self, conditioned: bool) -> str:
+        """The fleet's rule: as stated, or else the logbook's unless the study is written for Turnbull's."""
+        return self.fleet_rule or ("logbook" if conditioned and "habit_weight" not in self.model_fields_set else "area")
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         pattern = self.effort_pattern
         if pattern is not None and not (len(pattern) == len(self.months) and any(pattern)):
             raise ValueError(f"effort_pattern needs a share for each of the season's {len(self.months)} months.")
+        if self.response_range[0] > self.response_range[1]:
+            raise ValueError("response runs from a lower to a higher value, as in [0, 1.5]. Swap them.")
         if self.fishing_power is not None and {"power_trend", "power_trend_sd"} & self.model_fields_set:
             raise ValueError("fishing_power and power_trend both give the trend in fishing power. Keep one.")
         if len({fleet.name for fleet in self.fleet}) < len(self.fleet):
@@ -175,6 +192,7 @@ class Projection(Settings):
     replicates: Annotated[int, Field(ge=1, le=MOST_REPLICATES)] = 1000
     seed: Annotated[int, Field(ge=0)] = 0
     level: Annotated[float, Field(ge=0.5, lt=1)] = 0.9
-    resolution: Literal["regions", "cells"] = "regions"
+    conditioning: Literal["data", "none"] = "data"
+    resolution: Literal["auto", "regions", "cells"] = "auto"
     target: Positive = 1.2
     limit: Positive = 0.5

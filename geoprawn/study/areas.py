@@ -72,6 +72,9 @@ def areas_dataset(results: Results, zones: Zones) -> xr.Dataset:
         )
     if results.moves:
         dataset.update(_movement(results, len(frame) + 1))
+    if results.recruits:
+        shares = np.array(list(results.recruits.values()))
+        dataset["recruits"] = xr.DataArray(shares, {"stock": list(results.recruits)}, ("stock", "recruit_draw", "area"))
     if results.scenarios:
         dataset.update(_closures(results, pieces))
     return dataset
@@ -103,7 +106,7 @@ def _maps(results: Results, polygons: list[shapely.Geometry], size: int) -> xr.D
 def _errors(results: Results, layer: Layer, polygons: list[shapely.Geometry]) -> Mapped | None:
     """A kriged map's sums, from the model if it has them for these areas."""
     model = results.model
-    for stock in model.species if model and len(model.places.area_km2) == len(polygons) else ():
+    for stock in model.species if model and not model.held and len(model.places.area_km2) == len(polygons) else ():
         for role in ("stock", "recruits"):
             if results.variables[stock.name].get(role) == layer.variable:
                 return getattr(stock, role)

@@ -1,4 +1,4 @@
-"""From a loaded study and its closures to the model that is simulated."""
+"""From a loaded study and its closures to Turnbull's model, and what the conditioned model shares with it."""
 
 from collections.abc import Mapping, Sequence
 
@@ -7,7 +7,7 @@ import shapely
 
 from geoprawn.errors import InputError
 from geoprawn.feedback import inform, warn
-from geoprawn.simulation.model import Mapped, Model, Moves, Places, Stock
+from geoprawn.simulation.model import Mapped, Model, Places, Stock
 from geoprawn.simulation.settings import Closure, Scenario
 from geoprawn.space.pieces import Pieces, cut
 from geoprawn.space.projection import polygonal
@@ -35,52 +35,64 @@ def joined_closures(scenarios: Sequence[Scenario], areas: Areas) -> tuple[list[S
     return joined, used
 
 
+def standing_areas(loaded: Loaded) -> dict[str, shapely.Geometry]:
+    """The areas of the closures that hold in every scenario."""
+    study = loaded.study
+    return {own.area: loaded.space.area(own.area, loaded.inputs, study.space.reading) for own in study.fishery.closure}
+
+
 def cut_study(loaded: Loaded, areas: Areas, minutes: float | None = None) -> Pieces:
     """The regions cut by the standing closures, by `areas`, and by any grid of `minutes`."""
-    study, space = loaded.study, loaded.space
-    standing = {c.area: space.area(c.area, loaded.inputs, study.space.reading) for c in study.fishery.closure}
-    pieces = cut(space.zones.polygons, standing | dict(areas))
-    return pieces if minutes is None else cut_by_cells(pieces, space.zones, minutes)[0]
+    zones = loaded.space.zones
+    pieces = cut(zones.polygons, standing_areas(loaded) | dict(areas))
+    return pieces if minutes is None else cut_by_cells(pieces, zones, minutes)[0]
 
 
-def build(loaded: Loaded, pieces: Pieces, fine: bool = False, draws: bool = True) -> Model:
-    """Sum every input again for the pieces, which are `fine` if they follow a grid. Only `draws` need its errors."""
-    study, zones, area = loaded.study, loaded.space.zones, pieces.area_km2
+def say_assumed(loaded: Loaded) -> None:
+    """Say what stands in for the records that a study lacks."""
+    study = loaded.study
+    held = study.simulation.conditioning == "data"
     if study.fishery.effort is None:
         raise InputError(
             "The study has biology but no effort. Give the yearly effort, as effort = ... under [fishery]."
         )
-    effort = None
     if loaded.logbook is None:
-        warn("There is no logbook, so the fleet is assumed to fish where the stock is.")
-    else:
-        effort = loaded.logbook.by_month_and_place(pieces.polygons)
-    wanted = {
-        column for name in loaded.lives for role, column in study.species[name].columns.items() if role != "spawners"
-    }
-    layers = [layer for layer in loaded.layers if layer.variable in wanted]
-    maps = sum_by_place(layers, pieces.polygons, errors=draws) if layers else {}
+        guess = "anywhere from evenly over the stock's water to in proportion to its density"
+        warn(f"There is no logbook, so the fleet is assumed to fish {guess if held else 'where the stock is'}.")
     if loaded.movement is None:
         warn(
             "There are no tags, so animals are assumed to stay put. Movement can make a closure do less, as animals "
             "leave it, or more, as they enter. Try a rate of spread, as spread_km under [movement]."
         )
-        still = Moves.none(len(area))
-        moves = dict.fromkeys(loaded.lives, still)
-    else:
+    for name in loaded.lives:
+        if study.species[name].stock is None:
+            warn(f"'{name}' has no survey column for its stock, so it is assumed to be spread evenly.")
+        elif study.species[name].recruits is None:
+            where = "where they would keep the stock as it was surveyed" if held else "where the stock is"
+            inform(f"'{name}' has no survey column for recruits, so they are assumed to arrive {where}.")
+
+
+def build(loaded: Loaded, pieces: Pieces, fine: bool = False, draws: bool = True) -> Model:
+    """Sum every input again for the pieces, which are `fine` if they follow a grid. Only `draws` need its errors."""
+    study, zones, area = loaded.study, loaded.space.zones, pieces.area_km2
+    say_assumed(loaded)
+    effort = None if loaded.logbook is None else loaded.logbook.by_month_and_place(pieces.polygons)
+    wanted = {
+        column for name in loaded.lives for role, column in study.species[name].columns.items() if role != "spawners"
+    }
+    layers = [layer for layer in loaded.layers if layer.variable in wanted]
+    maps, moves = sum_by_place(layers, pieces.polygons, errors=draws) if layers else {}, {}
+    if loaded.movement is not None:
         moves = loaded.movement.between(pieces.polygons, zones, loaded.biologies, fine, draws)
     stocks = []
     for name, life in loaded.lives.items():
         own = study.species[name]
-        if own.stock is None:
-            warn(f"'{name}' has no survey column for its stock, so it is assumed to be spread evenly.")
-        elif own.recruits is None:
-            inform(f"'{name}' has no survey column for recruits, so they are assumed to arrive where the stock is.")
         stock = Mapped(area) if own.stock is None else maps[own.stock]
         recruits = stock if own.recruits is None else maps[own.recruits]
-        stocks.append(Stock(name, life.biology, stock, recruits, moves[name], life.posterior))
-    places = Places(area, pieces.region.astype(np.int64), zones.names, pieces.within, effort)
-    model = Model(places, stocks, study.fishery)
+        stocks.append(Stock(name, life.biology, stock, recruits, moves.get(name), life.posterior))
+    model = Model(
+        Places(area, pieces.region.astype(np.int64), zones.names, pieces.within, effort), stocks, study.fishery
+    )
     if effort is not None:
         barred = 1 - (effort * model.ground.access[0, :, :-1])[model.pattern > 0].sum() / effort.sum()
         if barred > 0.1:

@@ -24,24 +24,31 @@ def grid_minutes(study: Study) -> float:
     return USUAL_MINUTES if section is None else section.grid_minutes
 
 
-def _whole_cells(zones: Zones, minutes: float) -> float:
+def cells_in(water: shapely.Geometry, zones: Zones, minutes: float) -> float:
+    """The number of whole cells whose area is that of some water near the zones."""
     _, south, _, north = lonlat_bounds(zones.frame)
     cell_km2 = (minutes / 60 * KM_PER_DEGREE) ** 2 * math.cos(math.radians((south + north) / 2))
-    return float(zones.domain.area / KM2 / cell_km2)
+    return float(water.area / KM2 / cell_km2)
+
+
+def check_cell_count(water: shapely.Geometry, zones: Zones, minutes: float) -> None:
+    """Refuse a grid that is too fine to run."""
+    if (count := cells_in(water, zones, minutes)) > MOST_CELLS:
+        least = minutes * math.ceil(math.sqrt(count / MOST_CELLS))
+        raise InputError(
+            f"The stock's water holds about {count:,.0f} cells of {minutes:g} minutes, and the model takes "
+            f"{MOST_CELLS:,}. Raise grid_minutes under [tags] or [movement] to {least:g} or more."
+        )
 
 
 def coarsened(zones: Zones, minutes: float, most_cells: int) -> float:
     """The least multiple of `minutes` at which the regions hold no more than about `most_cells`."""
-    return minutes * math.ceil(math.sqrt(_whole_cells(zones, minutes) / most_cells))
+    return minutes * math.ceil(math.sqrt(cells_in(zones.domain, zones, minutes) / most_cells))
 
 
 def cut_by_cells(pieces: Pieces, zones: Zones, minutes: float) -> tuple[Pieces, Lattice, NDArray[np.intp]]:
     """The pieces cut by a grid, that grid, and the cell of each new piece."""
-    if (count := _whole_cells(zones, minutes)) > MOST_CELLS:
-        raise InputError(
-            f"The regions hold about {count:,.0f} cells of {minutes:g} minutes, and the model takes {MOST_CELLS:,}. "
-            f"Raise grid_minutes under [tags] or [movement] to {coarsened(zones, minutes, MOST_CELLS):g} or more."
-        )
+    check_cell_count(zones.domain, zones, minutes)
     lattice = Lattice.around(zones, minutes)
     touched = np.unique(lattice.coverage_km2(zones.polygons, zones).indices)
     boxes = project(gpd.GeoDataFrame(geometry=lattice.boxes()[touched], crs=LONLAT), zones.crs).geometry.to_numpy()

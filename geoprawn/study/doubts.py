@@ -1,43 +1,43 @@
-"""How far a projection can be trusted: against the survey, at the other resolution, and by source of spread."""
+"""How far a projection can be trusted: against the survey, and by source of spread."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from geoprawn.errors import listing
-from geoprawn.feedback import collect_notes, inform, warn
+from geoprawn.feedback import inform, warn
 from geoprawn.simulation.arrays import BIOMASS, EGGS
+from geoprawn.simulation.conditioning import Fitted, with_draws
 from geoprawn.simulation.draws import SOURCES
-from geoprawn.simulation.equilibrium import settled_by_place
-from geoprawn.simulation.metrics import effects_table, measures, relative_change
+from geoprawn.simulation.equilibrium import settled_by_area
+from geoprawn.simulation.fleet import MOST_CROWDING
+from geoprawn.simulation.metrics import measures, relative_change
 from geoprawn.simulation.model import Model
+from geoprawn.simulation.plans import make_plans
 from geoprawn.simulation.projection import simulate
-from geoprawn.simulation.reference import Reference, reference_points
 from geoprawn.simulation.settings import Projection, Scenario
 from geoprawn.space.pieces import OUTSIDE
 from geoprawn.space.zones import ratio
-from geoprawn.study.build import Areas, build, cut_study
-from geoprawn.study.cells import coarsened, grid_minutes
 from geoprawn.study.loaded import Loaded
 from geoprawn.study.results import ALL, Results
 
 JUDGED = ("spawners", "catch")
 _SOURCE_REPLICATES = 200
-_CHECK_CELLS = 200
+_SOURCE_DRAWS = 16
+_HELD_REPLICATES = {"biology": 48, "variation": 48}
 _MANY_OUTSIDE = 0.15
-# Two figures disagree when they differ by this much outright, and by this share of the larger.
 _SHARES_DIFFER = (0.05, 0.25)
-_EFFECTS_DIFFER = (0.005, 0.2)
 
 
-def _differ(first: pd.Series, second: pd.Series, margins: tuple[float, float]) -> pd.Series:
+def differ(first: pd.Series, second: pd.Series, margins: tuple[float, float]) -> pd.Series:
+    """Where two figures are further apart than the first margin, and than the second as a share of the larger."""
     gap = (first - second).abs()
     return (gap > margins[0]) & (gap > margins[1] * np.maximum(first.abs(), second.abs()))
 
 
-def check_outside(runs: xr.Dataset) -> None:
+def check_outside(runs: xr.Dataset, held: bool) -> None:
     """Say how much spawning is beyond the regions, in the scenario where that is most."""
     eggs = runs["regional_eggs"].sum("month")
     shares = (eggs.sel(region=OUTSIDE) / eggs.sum("region")).max("scenario").to_series()
@@ -45,33 +45,50 @@ def check_outside(runs: xr.Dataset) -> None:
         return
     each = " and ".join(f"{share:.0%} of {name} eggs" for name, share in shown.items())
     said = f"Up to {each} are spawned outside the regions"
+    fished = "only the logbook's effort reaches them" if held else "the model has no fishing"
     if shown.max() < _MANY_OUTSIDE:
-        inform(f"{said}, where nobody fishes.")
+        inform(f"{said}, where {fished}.")
         return
     warn(
-        f"{said}, where the model has no fishing and the survey no sites. That refuge makes the stock look safer and a "
-        'closure matter less. Compare with edge = "closed" under [tags] or [movement], or widen the regions.'
+        f"{said}, where {fished} and no survey checks them. That refuge makes the stock look safer and a "
+        'closure matter less. Compare with edge = "closed" under [tags] or [movement].'
     )
 
 
 def check_idle(runs: xr.Dataset, scenarios: Sequence[Scenario]) -> None:
     """Say why a closure has no effect at all, since a mistake looks the same as a finding."""
     displaced = runs["displaced_effort"].max(["replicate", "year"]).to_series()
+    displaced = displaced.where(displaced > 1e-5 * runs["effort"].max().item(), 0)
     if idle := [f"'{own.name}'" for own in scenarios if own.closure and displaced[own.name] == 0]:
         warn(
             f"The closures of {listing(idle)} never shut out any effort, so they do nothing. Check that they fall in "
-            "the season, that any trigger is reached, and that a fleet may fish there."
+            "the season, that any trigger is reached, and that a fleet fishes there."
         )
 
 
-def survey_check(loaded: Loaded, results: Results, model: Model, reference: Reference) -> pd.DataFrame | None:
+def check_crowding(model: Model, scenarios: Sequence[Scenario]) -> None:
+    """Say where a scenario leaves so little of the fleet's ground open that the logbook cannot place its effort."""
+    if not model.ground.logbook_rule:
+        return
+    is_open = make_plans(model, scenarios).open[..., model.ground.zone]
+    left = (is_open * model.variants.habit[0, 0]).sum(axis=-1)[..., model.pattern > 0]
+    room = (is_open * model.ground.access[0]).any(axis=-1)[..., model.pattern > 0]
+    crowded = (room & (MOST_CROWDING * left < 1)).any(axis=(1, 2, 3, 4))
+    if names := [f"'{s.name}'" for s, own in zip(scenarios, crowded, strict=True) if own and s.displaced == "moves"]:
+        warn(
+            f"The closures of {listing(names)} shut nearly all the ground that the fleet fishes. Where it would go is "
+            "estimated from the value of the open water, although it has kept away from there so far."
+        )
+
+
+def survey_check(loaded: Loaded, results: Results, fitted: Fitted) -> pd.DataFrame | None:
     """The rows of ``survey_check.csv``: shares as surveyed, and as the model settles (Turnbull et al. 2009, 4.2.6)."""
     if loaded.survey is None:
         return None
-    months, places, rows = loaded.survey.months(), model.places, []
-    settled = settled_by_place(model, reference.catchability)
-    inside = {name: places.region == index for index, name in enumerate(places.region_names)}
-    inside |= {name: places.within[name] for name in results.closures if name not in inside}
+    model, months, rows = fitted.model, loaded.survey.months(), []
+    regions, closed = model.area_membership
+    settled = settled_by_area(model, fitted.reference.catchability) * ~regions[-1, :, None]
+    inside = closed | dict(zip(model.places.region_names, regions, strict=False))
     surveyed = pd.concat(results.tables[name] for name in ("fractions", "overlap") if name in results.tables)
     surveyed = surveyed.drop_duplicates(["variable", "group", "region"])
     for index, stock in enumerate(model.species):
@@ -88,7 +105,8 @@ def survey_check(loaded: Loaded, results: Results, model: Model, reference: Refe
         return None
     columns = ["species", "variable", "group", "month", "region", "surveyed", "lower", "upper", "modelled"]
     table = pd.DataFrame(rows, columns=columns).astype({"month": "Int64"})
-    _warn_of_survey(table)
+    if not model.held:  # conditioning has a finer check
+        _warn_of_survey(table)
     return table
 
 
@@ -98,7 +116,7 @@ def _warn_of_survey(table: pd.DataFrame) -> None:
         ["surveyed", "lower", "upper", "modelled"]
     ].mean()
     beyond = ~mean["modelled"].between(mean["lower"], mean["upper"])
-    apart = mean[beyond & _differ(mean["surveyed"], mean["modelled"], _SHARES_DIFFER)].reset_index()
+    apart = mean[beyond & differ(mean["surveyed"], mean["modelled"], _SHARES_DIFFER)].reset_index()
     for (species, variable), rows in apart.groupby(["species", "variable"], sort=False):
         places = [f"{row.modelled:.0%} in {row.region} (surveyed {row.surveyed:.0%})" for row in rows.itertuples()]
         warn(
@@ -108,54 +126,19 @@ def _warn_of_survey(table: pd.DataFrame) -> None:
         )
 
 
-def sources_of_spread(
-    model: Model, reference: Reference, pair: Sequence[Scenario], settings: Projection
-) -> pd.DataFrame:
+def sources_of_spread(fitted: Fitted, pair: Sequence[Scenario], settings: Projection) -> pd.DataFrame:
     """The rows of ``uncertainty.csv``: the spread of a scenario's effect when one source varies and the rest do not."""
-    fewer, spread = settings.model_copy(update={"replicates": min(settings.replicates, _SOURCE_REPLICATES)}), {}
-    for source in SOURCES:
-        found = measures(simulate(model, reference, pair, fewer, [source], f"Varying {source} alone"), fewer)
+    spread = {}
+    sources = [own for own in SOURCES if own != "fleet" or fitted.model.ground.logbook_rule]
+    for source in sources:
+        most = _SOURCE_REPLICATES if not fitted.model.held else _HELD_REPLICATES.get(source, _SOURCE_DRAWS)
+        fewer = settings.model_copy(update={"replicates": min(settings.replicates, most)})
+        model = with_draws(fitted, min(fewer.replicates, _SOURCE_DRAWS), [source])
+        found = measures(simulate(model, fitted.reference, pair, fewer, [source], f"Varying {source} alone"), fewer)
         spread[source] = {key: relative_change(*values).std() for key, values in found.items() if key[1] in JUDGED}
     rows = []
     for key in spread[SOURCES[0]]:
-        sd = np.array([spread[source][key] for source in SOURCES]).round(12)
+        sd = np.array([spread[source][key] for source in sources]).round(12)
         shares = ratio(sd**2, (sd**2).sum(), np.nan)
-        rows += [(pair[0].name, pair[1].name, *key, *own) for own in zip(SOURCES, sd, shares, strict=True)]
+        rows += [(pair[0].name, pair[1].name, *key, *own) for own in zip(sources, sd, shares, strict=True)]
     return pd.DataFrame(rows, columns=["scenario", "baseline", "species", "metric", "source", "sd", "share"])
-
-
-def resolution_check(
-    loaded: Loaded,
-    areas: Areas,
-    model: Model,
-    reference: Reference,
-    scenarios: Sequence[Scenario],
-    baselines: Mapping[str, str],
-) -> pd.DataFrame:
-    """The rows of ``resolution.csv``: each closure's effect at best estimates, on regions and on cells."""
-    settings = loaded.study.simulation.model_copy(update={"replicates": 1})
-    closing = {s.name: baselines[s.name] for s in scenarios if s.closure and s.name in baselines}
-    minutes, other = None, "regions"
-    if settings.resolution == "regions":
-        minutes, other = coarsened(loaded.space.zones, grid_minutes(loaded.study), _CHECK_CELLS), "cells"
-        inform(f"The closure's effect was checked on cells of {minutes:g} minutes.")
-    with collect_notes():  # its notes would repeat those of the model that was run
-        twin = build(loaded, cut_study(loaded, areas, minutes), fine=minutes is not None, draws=False)
-        models = {settings.resolution: (model, reference), other: (twin, reference_points(twin))}
-    changes = {}
-    for name in ("regions", "cells"):
-        found = measures(simulate(*models[name], scenarios, settings, vary=()), settings)
-        effects = effects_table(found, [scenario.name for scenario in scenarios], closing, settings.level)
-        changes[name] = effects[effects["metric"].isin(JUDGED)].set_index(list(effects.columns[:4]))["change"]
-    table = pd.DataFrame(changes).reset_index()
-    table["agree"] = ~_differ(table["regions"], table["cells"], _EFFECTS_DIFFER)
-    if not table["agree"].all():
-        apart = table[~table["agree"]]
-        worst = apart.loc[(apart["regions"] - apart["cells"]).abs().idxmax()]
-        advice = "Run it with --resolution cells." if other == "cells" else "The results are those on cells."
-        warn(
-            f"The two resolutions disagree: '{worst['scenario']}' changes {worst['species']} {worst['metric']} by "
-            f"{worst['regions']:+.1%} on regions and by {worst['cells']:+.1%} on cells. A large region mixes its "
-            f"animals at once, so cells judge a closure better. {advice}"
-        )
-    return table

@@ -1,7 +1,8 @@
 """A study with its files read and mapped: all that does not depend on a closure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 
@@ -35,6 +36,7 @@ class Loaded:
     movement: StudyMovement | None
     lives: dict[str, Life]
     notes: list[Note]
+    kept: dict[str, Any] = field(default_factory=dict, init=False, repr=False)  # work that later closures reuse
 
     @property
     def biologies(self) -> dict[str, Biology]:

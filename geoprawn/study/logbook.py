@@ -22,7 +22,7 @@ from geoprawn.logbook.privacy import MIN_BOATS, count_boats, hidden_cells
 from geoprawn.space.grid import Grid
 from geoprawn.space.gridcodes import GRID_MINUTES, SITE_MINUTES
 from geoprawn.space.nearness import check_near
-from geoprawn.space.zones import Zones
+from geoprawn.space.zones import Zones, ratio
 from geoprawn.study.groups import calendar_months, groups_of
 from geoprawn.study.logbooks.columns import labels, vessel_column, warn_of_no_boats, without_site
 from geoprawn.study.results import Layer
@@ -157,6 +157,7 @@ class Logbook:
             for group, amounts in self._by_group(by).items()
         )
 
+    @cached_property
     def by_month(self) -> NDArray[np.float64]:
         """Amounts by calendar month and footprint. Without dates, every month is alike."""
         months = calendar_months(self.table, "effort is placed alike in every month")
@@ -165,9 +166,15 @@ class Logbook:
             return np.tile(self.footprints.gather(amounts) / 12, (12, 1))
         return np.array([self.footprints.gather(amounts * (months == month).to_numpy()) for month in range(1, 13)])
 
-    def by_month_and_place(self, polygons: list[shapely.Geometry]) -> NDArray[np.float64]:
-        """Amounts by calendar month and polygon."""
-        effort = self.by_month() @ self.footprints.widened(_POINT_KM).shares(polygons).T
-        if not effort.any():
+    def within_squares(self, polygons: list[shapely.Geometry], pull: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Amounts by row of `pull`, calendar month and polygon. Each square's is shared by area times that pull."""
+        share = self.footprints.shares(polygons)
+        scales = ratio(share.sum(axis=0), pull @ share)
+        return np.array([(self.by_month * scale) @ share.T * own for scale, own in zip(scales, pull, strict=True)])
+
+    def by_month_and_place(self, polygons: list[shapely.Geometry], required: bool = True) -> NDArray[np.float64]:
+        """Amounts by calendar month and polygon, of which some may be `required`."""
+        effort = self.by_month @ self.footprints.widened(_POINT_KM).shares(polygons).T
+        if required and not effort.any():
             raise InputError(f"None of the effort in {self.table.path} lies in the regions. Check its positions.")
         return effort

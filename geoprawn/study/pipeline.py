@@ -202,11 +202,11 @@ def judge(loaded: Loaded, results: Results, scenarios: list[Scenario], areas: Ar
         inform("No species has biology, so nothing was projected. Add biology = ... to a species for that.")
     if loaded.movement is not None and not brief:
         polygons = results.pieces.polygons
-        results.moves = loaded.movement.without_biology(polygons, zones, by_species=not loaded.lives)
-        if results.model is not None and loaded.study.simulation.resolution == "regions":
-            results.moves |= {stock.name: stock.moves for stock in results.model.species}
-        elif loaded.lives:
-            results.moves |= loaded.movement.between(polygons, zones, loaded.biologies)
+        results.moves = loaded.movement.without_biology(polygons, zones, by_species=not loaded.lives) | results.moves
+        if loaded.lives and results.model is not None and not results.model.held:
+            own = {stock.name: stock.moves for stock in results.model.species if stock.moves}
+            on_cells = loaded.study.simulation.resolution == "cells"
+            results.moves |= loaded.movement.between(polygons, zones, loaded.biologies) if on_cells else own
 
 
 def _shares(loaded: Loaded, zones: Zones, level: float, pooled_only: bool = False) -> pd.DataFrame:

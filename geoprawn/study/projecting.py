@@ -1,20 +1,35 @@
 """Running a study's scenarios, and tabulating what they did."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from geoprawn.feedback import warn
-from geoprawn.simulation.metrics import comparison_table, effects_table, measures, performance_table, risk_table
+from geoprawn.simulation.conditioning import with_draws
+from geoprawn.simulation.draws import SOURCES
+from geoprawn.simulation.metrics import (
+    by_area_table,
+    comparison_table,
+    effects_table,
+    measures,
+    performance_table,
+    risk_table,
+)
 from geoprawn.simulation.projection import simulate
-from geoprawn.simulation.reference import reference_points
 from geoprawn.simulation.settings import Scenario
 from geoprawn.space.pieces import OUTSIDE
 from geoprawn.study.baselines import is_managed, scenario_table, usual_scenario, with_baselines
 from geoprawn.study.biology import assumption_rows
-from geoprawn.study.build import Areas, build, cut_study
-from geoprawn.study.cells import grid_minutes
-from geoprawn.study.doubts import check_idle, check_outside, resolution_check, sources_of_spread, survey_check
+from geoprawn.study.build import Areas
+from geoprawn.study.contradictions import conditioning_table
+from geoprawn.study.doubts import check_crowding, check_idle, check_outside, sources_of_spread, survey_check
+from geoprawn.study.exported import conditioned_exports
 from geoprawn.study.loaded import Loaded
+from geoprawn.study.operating_model import Groundwork
+from geoprawn.study.plausible import with_plausible_draws
+from geoprawn.study.resolution import Comparison, chosen_trials, resolution_table
 from geoprawn.study.results import Results
+from geoprawn.study.what_if import what_if_table
 
 
 def project_study(
@@ -22,12 +37,14 @@ def project_study(
 ) -> None:
     """Add the projection's tables and trajectories to the results and, unless `brief`, the checks on them."""
     settings, fishery, tables = loaded.study.simulation, loaded.study.fishery, results.tables
-    fine = settings.resolution == "cells"
-    pieces = cut_study(loaded, areas, grid_minutes(loaded.study)) if fine else results.pieces
-    assert pieces is not None
-    results.model = model = build(loaded, pieces, fine)
     everything, baselines = with_baselines(scenarios, fishery)
-    reference = reference_points(model)
+    work, comparison = Groundwork.of(loaded), Comparison(everything, baselines, settings)
+    trial, other = chosen_trials(work, areas, comparison)
+    fitted, reference = trial.fitted, trial.fitted.reference
+    if trial.built is not None:
+        tables["conditioning"] = conditioning_table(fitted, settings.level)
+        fitted = replace(fitted, model=with_plausible_draws(work, trial.built, fitted.model))
+    results.model = model = with_draws(fitted, settings.replicates, SOURCES)
     runs = simulate(model, reference, everything, settings)
     found, names = (
         measures(runs, settings, fishery.cost_per_effort),
@@ -41,7 +58,8 @@ def project_study(
     tables["reference_points"] = reference.table(model)
     tables["assumptions"] = _assumptions(loaded)
     results.focus = _focus(scenarios, baselines, tables["effects"])
-    check_outside(shown)
+    check_outside(shown, model.held)
+    check_crowding(model, scenarios)
     check_idle(shown, scenarios)
     if fishery.cost_per_effort is not None and any(own.prices not in (None, "status quo") for own in scenarios):
         warn("Revenue follows each scenario's prices, but profit takes today's cost_per_effort, whatever fuel does.")
@@ -49,16 +67,23 @@ def project_study(
         return
     if len(scenarios) > 2:
         tables["comparison"] = comparison_table(tables["performance"], usual_scenario(scenarios, fishery))
-    tables["effort_by_region"] = (
-        shown["regional_effort"].drop_sel(region=OUTSIDE).to_series().rename("effort").reset_index()
-    )
-    if (checked := survey_check(loaded, results, model, reference)) is not None:
+    effort = shown["regional_effort"]
+    effort = effort if effort.sel(region=OUTSIDE).any() else effort.drop_sel(region=OUTSIDE)
+    tables["effort_by_region"] = effort.to_series().rename("effort").reset_index()
+    outside = shown["area_biomass"].sel(area=OUTSIDE).any()
+    tables["by_area"] = by_area_table(shown if outside else shown.drop_sel(area=OUTSIDE))
+    if (checked := survey_check(loaded, results, fitted)) is not None:
         tables["survey_check"] = checked
     if results.focus is not None and settings.replicates > 1:
         pair = [everything[names.index(name)] for name in results.focus]
-        tables["uncertainty"] = sources_of_spread(model, reference, pair, settings)
+        tables["uncertainty"] = sources_of_spread(fitted, pair, settings)
     if any(scenario.closure and scenario.name in baselines for scenario in scenarios):
-        tables["resolution"] = resolution_check(loaded, areas, model, reference, everything, baselines)
+        tables["resolution"] = resolution_table(work, areas, comparison, trial, other)
+    if model.held and results.pieces is not None:
+        results.moves, results.recruits = conditioned_exports(fitted, model, results.pieces)
+        results.moves = results.moves if loaded.movement else {}
+        if baselines:
+            tables["what_if"] = what_if_table(work, comparison, trial)
 
 
 def _focus(scenarios: list[Scenario], baselines: dict[str, str], effects: pd.DataFrame) -> tuple[str, str] | None:
@@ -75,6 +100,10 @@ def _assumptions(loaded: Loaded) -> pd.DataFrame:
     rows = [
         row for name, life in loaded.lives.items() for row in assumption_rows(name, life.biology, life.biology.sources)
     ]
-    rows += assumption_rows("fishery", loaded.study.fishery, loaded.study.sources)
+    fishery = loaded.study.fishery
+    rule = fishery.rule(loaded.study.simulation.conditioning == "data")
+    unused = "habit_weight" if rule == "logbook" else "response"
+    rows += [row for row in assumption_rows("fishery", fishery, loaded.study.sources) if row[1] != unused]
+    rows += [("fishery", "fleet_rule", rule, "assumed: default")] if fishery.fleet_rule is None else []
     rows += assumption_rows("simulation", loaded.study.simulation, {})
     return pd.DataFrame(rows, columns=["subject", "setting", "value", "source"])

@@ -12,7 +12,9 @@ import xarray as xr
 
 from geoprawn.feedback import Note, copy_notes
 from geoprawn.movement.ways import Movement
-from geoprawn.simulation.model import Model, Moves
+from geoprawn.simulation.arrays import Floats
+from geoprawn.simulation.matrices import Moves
+from geoprawn.simulation.model import Model
 from geoprawn.simulation.settings import Scenario
 from geoprawn.space.pieces import Pieces
 from geoprawn.space.zones import Zones
@@ -53,6 +55,7 @@ class Results:
     model: Model | None = None
     pieces: Pieces | None = None  # the regions as the closures cut them
     moves: dict[str, Moves] = field(default_factory=dict)  # between the pieces, or else the regions, by species
+    recruits: dict[str, Floats] = field(default_factory=dict)  # as conditioned: shares by draw and piece, by species
     scenarios: list[Scenario] = field(default_factory=list)
     variables: dict[str, dict[str, str]] = field(default_factory=dict)  # each species' columns, by role
     focus: tuple[str, str] | None = None  # the scenario and baseline that the headline compares

@@ -28,6 +28,7 @@ class SpaceSection(Readable):
 
     regions: Name | None = None
     land: Name | None = None
+    range: Name | None = None
     only: list[Name] = []
     cell_km: Positive | None = None
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -26,6 +27,7 @@ from geoprawn.kriging.fit import fit_surveys
 from geoprawn.kriging.surface import Mapper
 from geoprawn.kriging.totals import summarise, sums, zone_weights
 from geoprawn.settings import Name, Positive, Settings
+from geoprawn.simulation.arrays import Floats
 from geoprawn.simulation.model import Mapped
 from geoprawn.space.coverage import coverage_km2
 from geoprawn.space.grid import Grid
@@ -37,6 +39,8 @@ from geoprawn.study.groups import calendar_months, groups_of
 from geoprawn.study.results import ALL, Layer
 from geoprawn.study.source import Inputs, Source
 from geoprawn.study.tally import Tally, TallySection
+
+_WITHOUT_DATES = "the model is held to it as a mean over the year"
 
 
 class Method(Settings):
@@ -133,13 +137,20 @@ class Survey:
 
     def months(self) -> dict[str, int]:
         """The calendar month of each group that took place mostly in one."""
-        months = calendar_months(self.table, "the model cannot be checked against it month by month")
+        months = calendar_months(self.table, _WITHOUT_DATES)
         if months is None:
             return {}
         shares = {
             name: months[rows].value_counts(normalize=True) for name, rows in groups_of(self.table, self.by).items()
         }
         return {name: int(share.index[0]) for name, share in shares.items() if len(share) and share.iloc[0] >= 0.5}
+
+    @cached_property
+    def month_shares(self) -> Floats:
+        """Each calendar month's share of the records. Without dates, the survey stands for the whole year."""
+        months = calendar_months(self.table, _WITHOUT_DATES)
+        counts = np.bincount([] if months is None else months.dropna().astype(int) - 1, minlength=12)
+        return counts / counts.sum() if counts.any() else np.full(12, 1 / 12)
 
 
 def label_of(variable: str, group: str) -> str:
@@ -184,6 +195,14 @@ def survey_fractions(layers: Sequence[Layer], zones: Zones, level: float) -> pd.
     )
 
 
+def unusable_map(variable: str) -> InputError:
+    """The refusal of a map that is no density."""
+    return InputError(
+        f"'{variable}' has negative values or is zero everywhere, so it cannot place a stock. "
+        "Name a column of densities or catch rates."
+    )
+
+
 def sum_by_place(layers: Sequence[Layer], polygons: list[shapely.Geometry], errors: bool = True) -> dict[str, Mapped]:
     """The pooled map of each variable, summed over the model's places. With `errors`, their covariance too."""
     weights, found = coverage_km2(polygons, Grid.of(layers[0].surface)), {}
@@ -191,9 +210,6 @@ def sum_by_place(layers: Sequence[Layer], polygons: list[shapely.Geometry], erro
         if layer.group == ALL:
             total = sums(layer.surface, weights)
             if not layer.surface.attrs["clipped"] or not total.any():
-                raise InputError(
-                    f"'{layer.variable}' has negative values or is zero everywhere, so it cannot place a stock. "
-                    "Name a column of densities or catch rates."
-                )
+                raise unusable_map(layer.variable)
             found[layer.variable] = Mapped(total, error_covariance(layer.surface, weights) if errors else None)
     return found

@@ -25,7 +25,11 @@ from geoprawn.movement.summing import thinned
 from geoprawn.movement.tables import EVERY, group_table, movement_table
 from geoprawn.movement.ways import Movement, Ways
 from geoprawn.settings import Name, NotNegative, Positive, Settings
-from geoprawn.simulation.model import Moves
+from geoprawn.simulation.arrays import Floats
+from geoprawn.simulation.diffusion import Walk
+from geoprawn.simulation.matrices import Moves
+from geoprawn.space.borders import Borders
+from geoprawn.space.projection import to_lonlat
 from geoprawn.space.zones import Zones
 from geoprawn.study.logbook import Logbook
 from geoprawn.study.results import Results
@@ -75,6 +79,24 @@ class StudyMovement:
 
     movement: Movement
     tag_names: Mapping[str, str] = field(default_factory=dict)
+    from_tags: bool = False
+
+    @property
+    def widest_km(self) -> float:
+        """The usual monthly spread of the fastest stage of life."""
+        return float(np.median(self.movement.typical.fields_km[1]))
+
+    def walks(self, borders: Borders, centres: Floats, zones: Zones, species: Mapping[str, Biology]) -> dict[str, Walk]:
+        """Each species' drift and spread at the borders between places with these `centres`."""
+        cell = self.movement.typical.lattice.cell_at(*to_lonlat(centres[:, 0], centres[:, 1], zones.crs))
+        sides, walks = cell[np.array([borders.first, borders.second])], {}
+        for name, biology in species.items():
+            ways = self._ways_of(name)
+            fields = [[own.fields_km for own in kinds] for kinds in ways.movements]
+            drift = np.array([[own[0][sides, borders.axis].mean(axis=0) for own in kinds] for kinds in fields])
+            spread = np.array([[own[1][sides].mean(axis=0) for own in kinds] for kinds in fields])
+            walks[name] = Walk(drift, spread, ways.kind, tuple(_stage_ages(ways, name, biology)), self.from_tags)
+        return walks
 
     def _ways_of(self, species: str) -> Ways:
         found = {name.casefold(): ways for name, ways in self.movement.species.items()}
@@ -182,11 +204,11 @@ def study_movement(
         (recaptures, what), effort = _recaptures(tags, inputs), None
         if logbook is not None and tags.method == "likelihood":
             # Exact positions are spread over a cell, since boats also fished between them.
-            effort = Effort(list(logbook.footprints.widened(1.852 * tags.grid_minutes).shapes), logbook.by_month())
+            effort = Effort(list(logbook.footprints.widened(1.852 * tags.grid_minutes).shapes), logbook.by_month)
         fitted = fit_movement(
             recaptures, space.zones, space.land, tags.grid_minutes, seed, what, tags.method, effort, tags.by
         )
-        return StudyMovement(replace(fitted, closed=tags.edge == "closed"), tags.species)
+        return StudyMovement(replace(fitted, closed=tags.edge == "closed"), tags.species, from_tags=True)
     if stated is None:
         return None
     later = "".join(f", {stage.spread_km:g} km from {stage.from_age_months:g} months of age" for stage in stated.stage)

@@ -1,0 +1,39 @@
+"""The conditioned model's movement and recruits, summed to regions or to their pieces."""
+
+import numpy as np
+from scipy import sparse
+
+from geoprawn.simulation.arrays import Flags, Floats
+from geoprawn.simulation.lanes import empty_lanes, in_lanes, lane_groups
+from geoprawn.simulation.model import Model
+from geoprawn.simulation.population import move
+from geoprawn.space.zones import ratio
+
+
+def shares_in(model: Model, species: int, members: Flags) -> Floats:
+    """The share of each place's stock that lies in each group of the kernel's areas, by place and group."""
+    ground = model.ground
+    parts = sparse.csr_array((ground.share[species], ground.share_area, ground.first_share))
+    return parts @ members.T.astype(float)
+
+
+def matrices_between(model: Model, species: int, weights: Floats, biomass: Floats, members: Flags) -> Floats:
+    """Monthly chances by draw, matrix, origin and destination, for animals that start as the `biomass` lies.
+
+    Those that stay in a cell stay in their part of it, so a cell that straddles two groups does not mix them.
+    """
+    share, steps, groups = shares_in(model, species, members), model.steps, len(members)
+    held = (biomass + 1e-9 * biomass.sum() * model.places.area_km2 / model.places.area_km2.sum())[:, None] * share
+    start, split = ratio(held, held.sum(axis=0)), np.flatnonzero(share.max(axis=1) < 1 - 1e-9)
+    flat = weights.reshape(weights.shape[0] * weights.shape[1], *weights.shape[2:])
+    chances, own = np.empty((len(flat), groups, groups)), groups + np.arange(len(split))
+    for lanes in lane_groups(len(flat)):
+        numbers = empty_lanes(len(share), groups + len(split))
+        numbers[:, :groups], numbers[split, own] = start[..., None], 1.0
+        move(steps.target, steps.source, in_lanes(flat, lanes), numbers, 0, numbers.shape[1])
+        staying = numbers[split, own].T[:, :, None] * start[split]
+        chances[lanes] = numbers[:, :groups].T @ share - staying.transpose(0, 2, 1) @ share[split]
+        chances[lanes] += staying.sum(axis=1)[:, :, None] * np.eye(groups)
+    chances = np.maximum(chances, 0)
+    chances += np.eye(groups) * (1 - chances.sum(axis=2, keepdims=True))
+    return chances.reshape(*weights.shape[:2], groups, groups)

@@ -1,0 +1,167 @@
+"""Solving for the catchability within a place that gives a conditioned stock its status.
+
+A stated E_MSY is the first peak of yield under the fleet's starting map. A stated catchability is that of one
+well-mixed area, whose eggs per recruit at the starting effort are matched.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geoprawn.errors import InputError
+from geoprawn.months import months_text
+from geoprawn.simulation.arrays import Floats
+from geoprawn.simulation.habitat import Habitat, HabitatProblem, Status, hold
+from geoprawn.simulation.model import Model
+from geoprawn.simulation.reference import MORTALITY_RANGE, Curves, Reference, depth_of
+
+MOST_MORTALITY = 10.0  # a year, of the whole stock at the start
+_TOLERANCE = 5e-4
+_TRIALS = 24
+_PEAK_ROUNDS, _PEAK_TOLERANCE = 10, 2e-3
+_SHORT_SEASON = 4  # months
+_LOG_FACTORS = np.linspace(-12, 4, 161)  # on the whole stock's catchability, for replicates that draw it
+_STEEPEST_SCALING = 2.5
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A species at best estimates. `anchor` is each fleet's effort at which its status, `depth`, is held."""
+
+    problem: HabitatProblem
+    habitat: Habitat
+    curves: Curves
+    msy: Floats  # effort, catch in kg, depletion
+    peaks: bool  # whether those are the conditioned model's own
+    anchor: Floats
+    depth: float
+    whole_catchability: float
+    scaling: Floats
+    recruits: float  # a year, at the start
+    biomass: Floats  # by place: the year's mean for one recruit
+
+
+def _curves(problem: HabitatProblem, habitat: Habitat, unit_effort: Floats, whole: Reference) -> Curves:
+    """The steady state at many levels of effort, with the habitat and the fleet's map held."""
+    life = problem.model.species[problem.species].biology
+    scale = 12 * life.natural_mortality_per_month / (habitat.catchability[0] * problem.exposure(unit_effort)[0])
+    trials = np.log(scale * np.geomspace(MORTALITY_RANGE[0], MORTALITY_RANGE[1], _TRIALS))
+    steady, recruits = problem.steady(habitat, np.exp(trials)[:, None, None] * unit_effort), life.recruitment.unfished
+    biomass = recruits * steady.median_biomass / whole.unfished_kg[problem.species]
+    eggs = steady.eggs / problem.unfished_eggs(habitat)
+    return Curves.through(trials, eggs, biomass, recruits * steady.catch_kg.sum(axis=1))
+
+
+def _at_peak(
+    problem: HabitatProblem, habitat: Habitat, unit_effort: Floats, whole: Reference, most: float
+) -> tuple[Habitat, Curves] | None:
+    """The habitat and catchability at which yield first peaks at the stated E_MSY, if there are any."""
+    life = problem.model.species[problem.species].biology
+    tried: list[tuple[float, float]] = []
+    for _ in range(_PEAK_ROUNDS):
+        habitat = hold(problem, habitat, None, _TOLERANCE if tried else 10 * _TOLERANCE)
+        curves = _curves(problem, habitat, unit_effort, whole)
+        miss = np.log(curves.at_msy(np.array([float(life.recruitment.steepness)]))[0, 0] / life.fishing.effort_msy)
+        if tried and abs(miss) < _PEAK_TOLERANCE:
+            return habitat, curves
+        now, slope = np.log(habitat.catchability[0]), 1.0
+        if tried and np.isfinite(tried[-1][1] + miss) and now != tried[-1][0]:
+            slope = np.clip((tried[-1][1] - miss) / (now - tried[-1][0]), 0.5, 20)
+        tried.append((now, miss))
+        # With no peak yet, heavier fishing needs more recruits on the fished ground, which may bring one.
+        wanted = now + (np.clip(miss / slope, -1.5, 0.7) if np.isfinite(miss) else 0.7)
+        low = max((q for q, own in tried[1:] if not own < 0), default=-np.inf)
+        high = min((q for q, own in tried[1:] if own < 0), default=np.inf)
+        if np.isfinite(low + high) and not low < wanted < high:
+            wanted = (low + high) / 2
+        if np.exp(wanted) > most:
+            break
+        habitat = Habitat(habitat.log_weight, np.exp([wanted]))
+    return None
+
+
+def solve_catchability(problem: HabitatProblem, shares: Floats, whole: Reference, like: Solved | None) -> Solved:
+    """Condition one species. `whole` is the same fishery in one area, and `shares` are the fleets' maps."""
+    model, index = problem.model, problem.species
+    stock, mixed, stated = model.species[index], whole.curves[index], whole.catchability[index]
+    steepness, fished = np.array([float(stock.biology.recruitment.steepness)]), model.start_effort.any()
+    anchor = model.start_effort if fished else model.fleet_mix * whole.msy[index, 0]
+    unit_effort, anchor_effort = model.effort_map(shares, model.fleet_mix), model.effort_map(shares, anchor)
+    exposure = problem.exposure(anchor_effort)[0]
+    if not exposure > 1e-4 * anchor.sum():
+        raise InputError(
+            f"The fleet fishes only where the survey found no '{stock.name}', so its effort cannot give the stock its "
+            "status. Check the positions in the survey and the logbook, and the regions that the fleet may fish."
+        )
+    most = 1.5 * MOST_MORTALITY / exposure
+    guess = like.habitat if like else problem.first_guess(np.array([min(stated * anchor.sum() / exposure, most)]))
+    found = _at_peak(problem, guess, unit_effort, whole, most) if stock.biology.fishing.effort_msy else None
+    if found is None:
+        status = Status(float(mixed.depth(anchor.sum())), most, None if fished else anchor_effort)
+        habitat = hold(problem, guess, status, _TOLERANCE)
+        curves = _curves(problem, habitat, unit_effort, whole)
+    else:
+        habitat, curves = found
+    steady = problem.steady(habitat, anchor_effort)
+    eggs = steady.eggs / problem.unfished_eggs(habitat)
+    depth, mortality = float(depth_of(eggs)[0]), float(steady.fishing_mortality[0])
+    if fished and (mortality > MOST_MORTALITY or (found is None and habitat.catchability[0] > 0.999 * most)):
+        unreached = float(problem.surveyed["stock"][0] @ (anchor_effort[0].sum(axis=1) == 0))
+        raise too_heavy(model, index, mortality, stated * anchor.sum(), unreached)
+    msy = curves.at_msy(steepness)[:, 0]
+    peaks = bool(np.isfinite(msy[0])) and (found is not None or stock.biology.fishing.effort_msy is None)
+    local = _LOG_FACTORS
+    if found is None:
+        local = np.log(curves.effort_at(mixed.depth(anchor.sum() * np.exp(_LOG_FACTORS))))
+        local = local - np.interp(0, _LOG_FACTORS, local)
+        local = np.clip(local, *np.sort(np.outer([1 / _STEEPEST_SCALING, _STEEPEST_SCALING], _LOG_FACTORS), axis=0))
+    relative = Curves(anchor.sum(keepdims=True), eggs if fished else np.ones(1), eggs, eggs).recruits(steepness).item()
+    if relative == 0 and (stock.posterior is None or "eggs" not in stock.posterior):
+        raise InputError(
+            f"'{stock.name}' cannot replace itself at the starting effort of {anchor.sum():,.0f}: a recruit lays only "
+            f"{eggs[0]:.0%} of the eggs that it would unfished. So no steady stock can match the survey. Give the "
+            "effort that shaped the stock as start_effort under [fishery], or check the catchability or effort_msy."
+        )
+    return Solved(
+        problem,
+        habitat,
+        curves if peaks else mixed,
+        msy if peaks else whole.msy[index],
+        peaks,
+        anchor,
+        depth,
+        stated if found is None else stated * float(mixed.effort_at(depth)) / anchor.sum(),
+        np.array([_LOG_FACTORS, local]),
+        max(relative, 1e-9) * stock.biology.recruitment.unfished,
+        steady.biomass[0].mean(axis=1),
+    )
+
+
+def too_heavy(model: Model, species: int, mortality: float, one_area: float, unreached: float = 0.0) -> InputError:
+    """The refusal of a start that is fished implausibly hard, with its likeliest cause.
+
+    `one_area` is the yearly fishing mortality in one well-mixed area, and `unreached` the stock's unfished share.
+    """
+    stock, months = model.species[species], (np.flatnonzero(model.pattern > 0.02) + 1).tolist()
+    if one_area < MOST_MORTALITY / 2:
+        cause = (
+            f"its stated status needs the whole stock to be fished, but {unreached:.0%} of the surveyed stock lies "
+            "where the fleet never goes, and more may lie beyond the range. Check that the survey, the logbook and "
+            'the biology are of one stock, and narrow it with range under [space] or edge = "closed"'
+        )
+    elif stock.biology.fishing.effort_msy and len(months) <= _SHORT_SEASON:
+        cause = (
+            f"effort_msy was applied to a season of only {months_text(months)}, in which yield hardly peaks however "
+            "hard it is fished. Give the logbook of the whole year, or state the catchability in place of effort_msy"
+        )
+    elif stock.biology.fishing.effort_msy:
+        cause = (
+            "yield peaks only under very heavy fishing, or the effort is far above effort_msy. Check that they have "
+            "one unit, or state the catchability in place of effort_msy"
+        )
+    else:
+        cause = "catchability times effort is that large. Check that they have one unit of effort"
+    return InputError(
+        f"'{stock.name}' would start at a fishing mortality of {max(mortality, one_area):.3g} a year or more, and over "
+        f"{MOST_MORTALITY:g} is not plausible. The cause is that {cause}."
+    )

@@ -1,0 +1,166 @@
+"""Holding the model to its data: with no new measure it stays at the survey, the logbook and the stock's status."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geoprawn.feedback import collect_notes, record, warn
+from geoprawn.simulation.arrays import FISHING_MORTALITY, Floats, Ints, Variants
+from geoprawn.simulation.catchability import MOST_MORTALITY, Solved, solve_catchability, too_heavy
+from geoprawn.simulation.draws import sample
+from geoprawn.simulation.equilibrium import STEADY, settle
+from geoprawn.simulation.habitat import Habitat, HabitatProblem, Status, hold
+from geoprawn.simulation.model import Conditioned, Model
+from geoprawn.simulation.reference import Reference, one_area, reference_points
+from geoprawn.space.zones import ratio
+
+DRAWS = 32  # joint draws of the maps, the movement and the fleet's habit
+_USUAL_TARGETING = 0.5
+_DRAW_TOLERANCE = 4e-3
+_MOST_CATCHABILITY = 5.0  # of a draw, over the estimate's
+_FLEET_ROUNDS = 8
+_CONDITIONED_SOURCES = ("maps", "movement", "fleet")
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A model that is ready to project, and its reference points. A conditioned one has each species' solution."""
+
+    model: Model
+    reference: Reference
+    solved: Sequence[Solved] = ()
+
+
+def fit(model: Model, like: Fitted | None = None) -> Fitted:
+    """Condition the model at best estimates, starting from one `like` it on the same places."""
+    if not model.held:
+        return _unconditioned(model)
+    with collect_notes() as doubts:
+        whole = reference_points(one_area(model))
+    first = np.zeros(1, np.int64)
+    shares = habit = _habits(model, first, first)
+    solved = like.solved if like else ()
+    for _ in range(1 if model.ground.logbook_rule else _FLEET_ROUNDS):
+        if solved and not model.ground.logbook_rule:
+            problems = _problems(model, first, first, shares)
+            shares = _blended(problems, [own.habitat for own in solved], solved, habit, shares)
+        problems = _problems(model, first, first, shares)
+        solved = [
+            solve_catchability(own, shares, whole, solved[i] if solved else None) for i, own in enumerate(problems)
+        ]
+    for stock, own in zip(model.species, solved, strict=True):
+        if not own.peaks:
+            for note in [note for note in doubts if f"'{stock.name}'" in note.text]:
+                record(note)
+            if not any(f"'{stock.name}'" in note.text for note in doubts):
+                warn(
+                    f"The yield of '{stock.name}' has no peak under the logbook's map, since so much of the stock is "
+                    "out of the fleet's reach. Its status and reference points are those of one well-mixed area."
+                )
+    held = _conditioned(problems, [own.habitat for own in solved], solved, habit, shares, first)
+    catchability, msy = (np.array([getattr(own, name) for own in solved]) for name in ("whole_catchability", "msy"))
+    reference = Reference(catchability, [own.curves for own in solved], msy, whole.unfished_kg)
+    return Fitted(replace(model, conditioned=held), reference, solved)
+
+
+def _unconditioned(model: Model) -> Fitted:
+    reference = reference_points(model)
+    drawn = sample(model, reference.catchability, STEADY, [0], 1, 0, vary=())
+    mortality = settle(model, drawn, model.start_effort[None])[1].stock[0, 0, -1, :, FISHING_MORTALITY]
+    if mortality.max() > MOST_MORTALITY:
+        raise too_heavy(model, int(mortality.argmax()), mortality.max(), mortality.max())
+    return Fitted(model, reference)
+
+
+def with_draws(fitted: Fitted, replicates: int, vary: Collection[str]) -> Model:
+    """The model with a draw conditioned for each of the first replicates. Every draw has the estimate's status."""
+    model, best = fitted.model, fitted.model.conditioned
+    if best is None or not set(_CONDITIONED_SOURCES) & set(vary):
+        return model
+    number = np.arange(min(replicates, DRAWS))
+    maps, walks, fleets = ((1 + number) * (source in vary) for source in _CONDITIONED_SOURCES)
+    shares = habit = _habits(model, maps, fleets)
+    habitats: list[Habitat] = []
+    for _ in range(1 if model.ground.logbook_rule else _FLEET_ROUNDS):
+        if habitats:
+            shares = _blended(_problems(model, maps, walks, shares), habitats, fitted.solved, habit, shares)
+        problems, guesses, habitats = _problems(model, maps, walks, shares), habitats, []
+        for index, (problem, solved) in enumerate(zip(problems, fitted.solved, strict=True)):
+            guess = guesses[index] if guesses else solved.habitat.take(0 * number)
+            if not guesses:
+                guess.log_weight[:, 0] += problem.neutral - solved.problem.neutral
+            anchor = None if model.start_effort.any() else model.effort_map(shares, solved.anchor)
+            status = Status(solved.depth, _MOST_CATCHABILITY * solved.habitat.catchability[0], anchor)
+            habitats.append(hold(problem, guess, status, _DRAW_TOLERANCE))
+    drawn = _conditioned(problems, habitats, fitted.solved, habit, shares, fleets)
+    names = ("fleet_shares", "catchability", "recruit_share", "counted_eggs")
+    joined = {name: np.concatenate([getattr(best, name), getattr(drawn, name)]) for name in names}
+    variants = Variants._make(map(np.concatenate, zip(best.variants, drawn.variants, strict=True)))
+    return replace(model, conditioned=Conditioned(variants, scaling=best.scaling, **joined))
+
+
+def _habits(model: Model, maps: Ints, fleets: Ints) -> Floats:
+    stocks = [stock.evidence.maps["stock"] for stock in model.species if stock.evidence]
+    shares = np.mean([own[maps % len(own)] / own[maps % len(own)].sum(axis=1, keepdims=True) for own in stocks], axis=0)
+    habits, drawn = [], model.fleet_draws
+    for stock, draw in zip(shares, fleets, strict=True):
+        effort = drawn.effort[draw] if draw and drawn and drawn.effort is not None else model.places.effort
+        habits.append(model.habit(effort, stock, drawn.targeting[draw] if drawn else _USUAL_TARGETING))
+    return np.array(habits)
+
+
+def _welcome(model: Model, habit: Floats, fleets: Ints) -> Floats:
+    """Each draw's factor on each place's share of displaced effort."""
+    if (drawn := model.fleet_draws) is None or not model.ground.logbook_rule:
+        return np.ones_like(habit[:, 0, 0])
+    effort = model.effort_map(habit, model.fleet_mix).sum(axis=2)
+    density = effort / model.places.area_km2
+    relative = density / (effort * density).sum(axis=1, keepdims=True)
+    return (relative + 0.02) ** drawn.leaning[fleets, None] * np.exp(drawn.log_welcome[fleets])
+
+
+def _problems(model: Model, maps: Ints, walks: Ints, shares: Floats) -> list[HabitatProblem]:
+    effort = model.effort_map(shares, model.start_effort)
+    return [HabitatProblem(model, index, maps, walks, effort) for index in range(len(model.species))]
+
+
+def _blended(
+    problems: Sequence[HabitatProblem],
+    habitats: Sequence[Habitat],
+    solved: Sequence[Solved],
+    habit: Floats,
+    shares: Floats,
+) -> Floats:
+    """The fleets' shares, moved towards Turnbull's blend of habit and last month's earnings."""
+    model, earning = problems[0].model, 0 * problems[0].effort
+    ground = model.ground
+    for problem, habitat, own, natural in zip(problems, habitats, solved, model.stocks.mortality, strict=True):
+        local = (habitat.catchability[:, None] * ground.concentration)[..., None]
+        deaths = natural + local * problem.effort
+        earning += own.recruits * problem.steady(habitat).value * local * -np.expm1(-deaths) / deaths
+    earning = np.roll(earning * (model.pattern > 0), 1, axis=2).transpose(0, 2, 1)
+    drawn = earning[:, None] * ground.pull * ground.access
+    total = drawn.sum(axis=3, keepdims=True)
+    wish = np.where(total > 0, ground.habit_weight * habit + (1 - ground.habit_weight) * ratio(drawn, total), habit)
+    return shares + 0.7 * (wish - shares)
+
+
+def _conditioned(
+    problems: Sequence[HabitatProblem],
+    habitats: Sequence[Habitat],
+    solved: Sequence[Solved],
+    habit: Floats,
+    shares: Floats,
+    fleets: Ints,
+) -> Conditioned:
+    pairs = list(zip(problems, habitats, strict=True))
+    weights = np.concatenate([problem.weights(habitat) for problem, habitat in pairs], axis=1)
+    return Conditioned(
+        Variants(weights, habit, _welcome(problems[0].model, habit, fleets)),
+        shares,
+        np.column_stack([habitat.catchability for habitat in habitats]),
+        np.stack([problem.recruit_share(habitat) for problem, habitat in pairs], axis=1),
+        np.column_stack([problem.unfished_eggs(habitat) / problem.all_eggs for problem, habitat in pairs]),
+        np.array([own.scaling for own in solved]),
+    )

@@ -1,0 +1,59 @@
+"""Movement as monthly matrices, which Turnbull's model and the exports take."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+from itertools import chain
+from operator import add
+
+import numpy as np
+from scipy import sparse
+
+from geoprawn.biology.parameters import Biology
+from geoprawn.simulation.arrays import Floats, Ints, Steps
+
+
+@dataclass(frozen=True)
+class Moves:
+    """Monthly matrices between places, with the outside last. Rows are origins.
+
+    `matrices` is by draw (the estimate first) and kind. `kind` says which applies in each month and
+    stage of life, and `stage_ages` are the ages in months at which the later stages begin.
+    """
+
+    matrices: Sequence[Sequence[sparse.csr_array]]
+    kind: Ints = field(default_factory=lambda: np.zeros((12, 1), np.int64))
+    stage_ages: Sequence[float] = ()
+
+    @classmethod
+    def none(cls, places: int) -> "Moves":
+        """Every animal stays where it is."""
+        return cls([[sparse.eye_array(places + 1, format="csr")]])
+
+
+def packed_moves(species: Sequence[Moves], lives: Sequence[Biology]) -> tuple[Steps, Floats]:
+    """The matrices as steps, with their weights by draw and matrix.
+
+    Each destination gathers its arrivals in a row of its own, and at the end those rows are copied back.
+    """
+    draws, stages = max(len(own.matrices) for own in species), max(own.kind.shape[1] for own in species)
+    distinct = list({id(own.matrices): own.matrices for own in species}.values())
+    by_draw = [[m for matrices in distinct for m in matrices[draw % len(matrices)]] for draw in range(draws)]
+    places = by_draw[0][0].shape[0]
+    pattern = sparse.csr_array(reduce(add, chain(*by_draw), sparse.eye_array(places)).T)
+    pattern.sort_indices()
+    destination, place = np.repeat(np.arange(places), np.diff(pattern.indptr)), np.arange(places)
+    weights = np.ones((draws, len(by_draw[0]), pattern.nnz + places, 2))
+    weights[..., : pattern.nnz, 1] = [[own[pattern.indices, destination] for own in matrices] for matrices in by_draw]
+    weights[..., pattern.indptr[:-1], 0] = weights[..., pattern.nnz :, 0] = 0.0
+    offsets = dict(zip(map(id, distinct), np.cumsum([0, *(len(m[0]) for m in distinct)]), strict=False))
+    matrix = np.zeros((len(species), 12, stages), np.int64)
+    first_slot = np.zeros((len(species), stages + 1), np.int64)
+    for index, (moves, life) in enumerate(zip(species, lives, strict=True)):
+        matrix[index, :, : moves.kind.shape[1]] = moves.kind + offsets[id(moves.matrices)]
+        first_slot[index, 1:] = life.ages
+        # Animals have aged by the time that they move.
+        later = np.ceil(np.array(moves.stage_ages, float)) - life.first_age_months + 1
+        first_slot[index, 1 : len(later) + 1] = np.clip(later, 0, life.ages)
+    target, source = np.append(places + destination, place), np.append(pattern.indices, places + place)
+    return Steps(2 * places, target.astype(np.int64), source.astype(np.int64), matrix, first_slot), weights

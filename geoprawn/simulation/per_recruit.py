@@ -1,0 +1,199 @@
+"""The steady state under a fixed map of effort, which is one linear pass through the life of a year's recruits."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from geoprawn.biology.recruitment import unfished_numbers
+from geoprawn.simulation.arrays import Floats, Ints
+from geoprawn.simulation.lanes import add, compiled, empty_lanes, get, in_lanes, lane_groups, put, zeros
+from geoprawn.simulation.model import Model
+from geoprawn.simulation.pooling import extended
+from geoprawn.simulation.population import fates, move
+from geoprawn.simulation.runs import on_threads
+
+_BLOCK = 8  # places
+_LIFETIMES = 5.0  # mean lifetimes, after which a plus group's animals are taken to stay where they are
+
+
+class _Life(NamedTuple):
+    weight_kg: Floats  # age
+    extras: Floats  # (yearly eggs, selected value), age: zero where they are not wanted
+    eggs: Floats  # month, age
+    selectivity: Floats  # age
+    matrix: Ints  # month, age: -1 for no movement
+    membership: Floats  # age, slot
+    repeats_from: int  # the first of twelve ages that stand for all later ones, or -1
+    mortality: float
+    catch_first: bool
+
+
+class Cases(NamedTuple):
+    """What may differ between the steady states that are wanted."""
+
+    fishing: Floats  # case, place, month: mortality where selectivity is one
+    weights: Floats  # draw, matrix, step, 2
+    recruit_share: Floats  # case, place
+    season: Floats  # case, month
+    age_factor: Floats  # case, age: by which the numbers of January are multiplied
+
+
+class _Sums(NamedTuple):
+    by_place: Floats  # (biomass, yearly eggs, selected value), place, month
+    by_month: Floats  # month, (eggs, catch, biomass times fishing mortality)
+    by_age: Floats  # age: numbers in January
+    numbers: Floats  # place, slot: in January
+
+
+class _Room(NamedTuple):
+    cohorts: Floats  # place, month of arrival
+    surviving: Floats  # place, month
+    caught: Floats  # place, month
+    mass: Floats  # place, month: of the ages since selectivity last changed
+
+
+@dataclass(frozen=True)
+class PerRecruit:
+    """For one recruit a year, by case. `spawners` are the eggs that the animals there would lay in a year.
+
+    Those are found only for a species with a map of them, and `value` only for a start or a fleet that follows it.
+    """
+
+    biomass: Floats  # case, place, month
+    spawners: Floats  # case, place, month
+    value: Floats  # case, place, month: of the animals that the gear selects
+    eggs: Floats  # case
+    catch_kg: Floats  # case, month
+    fishing_mortality: Floats  # case: a year, weighted by biomass
+    by_age: Floats  # case, age: numbers in January
+    numbers: Floats  # case, place, slot: in January
+
+    @property
+    def median_biomass(self) -> Floats:
+        """The whole stock's, over the months."""
+        return np.median(self.biomass.sum(axis=1), axis=1)
+
+
+@compiled
+def _live(life: _Life, target: Ints, source: Ints, spawning: Floats, cases: Cases, sums: _Sums, room: _Room) -> None:
+    """Follow the twelve monthly cohorts together. The one that arrived in month m is in month m + age."""
+    cohorts, surviving, caught, mass = room
+    ages, survival = len(life.weight_kg), math.exp(-life.mortality)
+    # Where nothing moves, a few places at a time stay in the processor's cache for their whole life.
+    for offset in range(0, len(spawning), len(cohorts)):
+        places = min(len(cohorts), len(spawning) - offset)
+        for row in range(places):
+            for cohort in range(12):
+                put(cohorts, (row, cohort), get(cases.recruit_share, (offset + row,)) * get(cases.season, (cohort,)))
+        for age in range(ages):
+            selected, weight_kg, turn = life.selectivity[age], life.weight_kg[age], age % 12
+            if age == 0 or selected != life.selectivity[age - 1]:
+                for row in range(places):
+                    for month in range(12):
+                        fishing = get(cases.fishing, (offset + row, month)) * selected
+                        living, rate = fates(fishing, life.mortality, survival, life.catch_first)
+                        put(surviving, (row, month), living)
+                        put(caught, (row, month), rate * fishing)
+                        put(mass, (row, month), 0.0)
+            for row in range(places if age == life.repeats_from else 0):
+                yearly = zeros() + 1
+                for month in range(12):
+                    yearly *= get(surviving, (row, month))
+                for cohort in range(12):
+                    put(cohorts, (row, cohort), get(cohorts, (row, cohort)) / (1 - yearly))
+            for slot in range(life.membership.shape[1]):
+                factor = get(cases.age_factor, (age,)) * life.membership[age, slot]
+                for row in range(places if life.membership[age, slot] != 0 else 0):
+                    add(sums.numbers, (offset + row, slot), get(cohorts, (row, (12 - turn) % 12)) * factor)
+            for row in range(places):
+                add(sums.by_age, (age,), get(cohorts, (row, (12 - turn) % 12)))
+            for cohort in range(12):
+                month = (cohort + turn) % 12
+                if life.eggs[month, age] != 0:
+                    spawners = zeros()
+                    for row in range(places):
+                        spawners += get(cohorts, (row, cohort)) * spawning[offset + row]
+                    add(sums.by_month, (month, 0), spawners * life.eggs[month, age])
+            for kind in range(1, 3):
+                each = life.extras[kind - 1, age]
+                for row in range(places if each != 0 else 0):
+                    for cohort in range(12):
+                        month = cohort + turn - 12 * (cohort + turn >= 12)
+                        add(sums.by_place, (kind, offset + row, month), get(cohorts, (row, cohort)) * each)
+            for row in range(places):
+                for cohort in range(12):
+                    month = cohort + turn - 12 * (cohort + turn >= 12)
+                    number = get(cohorts, (row, cohort))
+                    add(mass, (row, month), number * weight_kg)
+                    put(cohorts, (row, cohort), number * get(surviving, (row, month)))
+            for row in range(places if age == ages - 1 or selected != life.selectivity[age + 1] else 0):
+                for month in range(12):
+                    own = get(mass, (row, month))
+                    add(sums.by_place, (0, offset + row, month), own)
+                    add(sums.by_month, (month, 1), own * get(caught, (row, month)))
+                    add(sums.by_month, (month, 2), own * selected * get(cases.fishing, (offset + row, month)))
+            first = 0
+            for last in range(1, 13):
+                matrix = life.matrix[(first + age) % 12, age]
+                if last == 12 or life.matrix[(last + age) % 12, age] != matrix:
+                    if matrix >= 0:
+                        move(target, source, cases.weights[matrix], cohorts, first, last)
+                    first = last
+
+
+def ages_followed(model: Model, species: int, starting: bool) -> int:
+    """How many ages the pass follows. It takes more of them for `starting` numbers."""
+    life = model.species[species].biology
+    ages = max(model.slots[species].span, life.ages) if starting else life.ages
+    return max(ages, math.ceil(_LIFETIMES / life.natural_mortality_per_month)) + 12 if life.plus_group else ages
+
+
+def per_recruit(model: Model, species: int, cases: Cases, movement: Ints, starting: bool = False) -> PerRecruit:
+    """A species' steady states, each with its row of the weights of `movement`.
+
+    For `starting`, the weights are those of all the species, and the numbers by slot are found too.
+    """
+    stock, ages, places = model.species[species], ages_followed(model, species, starting), cases.fishing.shape[1]
+    vectors, stages = extended(stock.biology, stock.at_age, ages), stock.stages
+    stage = np.searchsorted(stages.first_age, np.arange(ages), side="right") - 1
+    first_matrix = sum(len(own.stages.kind_and_habitat) for own in model.species[:species]) * starting
+    wanted = stock.evidence is not None and "spawners" in stock.evidence.maps, starting or not model.ground.logbook_rule
+    life = _Life(
+        vectors.weight_kg,
+        np.array([vectors.eggs.sum(axis=0), vectors.value * vectors.selectivity]) * np.array(wanted)[:, None],
+        np.ascontiguousarray(vectors.eggs),
+        vectors.selectivity,
+        np.ascontiguousarray(np.column_stack([stages.matrix + first_matrix, np.full(12, -1)])[:, stage]),
+        model.slots[species].membership(ages) if starting else np.zeros((ages, 0)),
+        ages - 12 if stock.biology.plus_group else -1,
+        float(stock.biology.natural_mortality_per_month),
+        bool(model.stocks.catch_first[species]),
+    )
+    shapes = [(3, places, 12), (12, 3), (ages,), (places, life.membership.shape[1])]
+    found, steps = _Sums._make(np.empty((len(cases.fishing), *shape)) for shape in shapes), model.steps
+
+    def work(lanes: Ints) -> None:
+        sums = _Sums._make(empty_lanes(*shape) for shape in shapes)
+        own = Cases._make(in_lanes(array, movement[lanes] if array is cases.weights else lanes) for array in cases)
+        room = _Room._make(empty_lanes(places if len(stages.first_age) else _BLOCK, 12) for _ in _Room._fields)
+        _live(life, steps.target, steps.source, model.ground.spawning, own, sums, room)
+        for whole, part in zip(found, sums, strict=True):
+            whole[lanes] = np.moveaxis(part, -1, 0)
+
+    on_threads(work, lane_groups(len(cases.fishing)))
+    (biomass, spawners, value), (eggs, catch, exposed) = (
+        found.by_place.swapaxes(0, 1),
+        found.by_month.transpose(2, 0, 1),
+    )
+    mortality = (exposed / np.maximum(biomass.sum(axis=1), 1e-300)).sum(axis=1)
+    return PerRecruit(biomass, spawners, value, eggs.sum(axis=1), catch, mortality, found.by_age, found.numbers)
+
+
+def unfished(model: Model, species: int, season: Floats) -> tuple[Floats, Floats, Floats]:
+    """For one recruit a year and no fishing, by row of `season`: January's numbers by age, eggs, and median biomass."""
+    life, vectors = model.species[species].biology, model.species[species].at_age
+    numbers = unfished_numbers(season, life.natural_mortality_per_month, life.ages, life.plus_group)
+    biomass = np.median((numbers * vectors.weight_kg).sum(axis=2), axis=1)
+    return numbers[:, 0], (numbers * vectors.eggs).sum(axis=2).sum(axis=1), biomass

@@ -1,0 +1,48 @@
+"""Harvest control rules, compiled with numba."""
+
+import math
+
+from geoprawn.simulation.arrays import (
+    BIOMASS,
+    BIOMASS_INDEX,
+    NO_INDEX,
+    WATCHED_CATCH,
+    WATCHED_EFFORT,
+    Draws,
+    Plans,
+    Record,
+    Start,
+)
+from geoprawn.simulation.lanes import compiled
+
+
+@compiled
+def harvest_control_rule(
+    plans: Plans, draws: Draws, start: Start, record: Record, scenario: int, lane: int, year: int
+) -> tuple[float, int]:
+    """A closed-loop rule's share of the planned effort, and whether its index is below the threshold."""
+    kind, species, seen = plans.watched[scenario, 0], plans.watched[scenario, 1], year - plans.watched[scenario, 2]
+    if kind == NO_INDEX:
+        return 1.0, 0
+    limit, threshold, least = plans.rule[scenario, 0], plans.rule[scenario, 1], plans.rule[scenario, 2]
+    sd, reference = plans.rule[scenario, 3], plans.rule[scenario, 4]
+    if kind == BIOMASS_INDEX:
+        index = start.biomass[species, lane]
+        reference = reference if reference > 0 else draws.unfished_biomass[species, lane]
+        if seen >= 0:
+            index = record.stock[seen, species, BIOMASS, lane]
+    else:
+        catch, effort = 0.0, 0.0
+        for month in range(12):
+            catch += plans.watched_months[scenario, month] * start.catch[month, species, lane]
+            effort += plans.watched_months[scenario, month] * start.effort[month, lane]
+        index = catch / effort if effort > 0 else reference
+        reference = reference if reference > 0 else index
+        while seen >= 0 and record.fleet[seen, WATCHED_EFFORT, lane] == 0:
+            seen -= 1  # a year without fishing has no catch rate, so the one before it stands
+        if seen >= 0:
+            index = record.fleet[seen, WATCHED_CATCH, lane] / record.fleet[seen, WATCHED_EFFORT, lane]
+    index *= math.exp(sd * draws.index_error[year, lane] - sd**2 / 2) / reference
+    if index >= threshold:
+        return 1.0, 0
+    return least + (1 - least) * ((index - limit) / (threshold - limit) if index > limit else 0.0), 1

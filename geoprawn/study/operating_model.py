@@ -1,0 +1,169 @@
+"""From a loaded study and its closures to the model that is held to its data."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from geoprawn.kriging.simulate import relative_errors
+from geoprawn.simulation.arrays import Flags, Floats, Ints
+from geoprawn.simulation.conditioning import DRAWS
+from geoprawn.simulation.diffusion import Diffusion, Walk
+from geoprawn.simulation.model import Evidence, Mapped, Model, Parts, Places, Stock
+from geoprawn.space.borders import Borders
+from geoprawn.space.coverage import coverage_km2
+from geoprawn.space.grid import Grid
+from geoprawn.space.projection import KM2
+from geoprawn.space.zones import ratio
+from geoprawn.study.build import Areas, say_assumed, standing_areas
+from geoprawn.study.cells import check_cell_count
+from geoprawn.study.loaded import Loaded
+from geoprawn.study.places import RANGE, REST, Layout, Shapes, lay_out
+from geoprawn.study.results import ALL, Layer
+from geoprawn.study.stock_range import Water, water_of
+from geoprawn.study.survey import unusable_map
+
+_PATCHES = 3  # along each axis, within which recruitment varies as one
+_MAIN_STOCK = 0.99
+
+
+@dataclass(frozen=True)
+class Groundwork:
+    """What every conditioned model of a study shares, whatever its closures and cells. Each part is made once."""
+
+    loaded: Loaded
+
+    @classmethod
+    def of(cls, loaded: Loaded) -> "Groundwork":
+        """The study's own."""
+        return loaded.kept.setdefault("groundwork", cls(loaded))
+
+    @cached_property
+    def water(self) -> Water:
+        """The range and its surroundings."""
+        return water_of(self.loaded)
+
+    @cached_property
+    def layers(self) -> dict[str, Layer]:
+        """The map of every column that a modelled species names, from all its surveys."""
+        wanted = {name for own in self.loaded.lives for name in self.loaded.study.species[own].columns.values()}
+        return {own.variable: own for own in self.loaded.layers if own.group == ALL and own.variable in wanted}
+
+    @cached_property
+    def errors(self) -> dict[str, Floats]:
+        """Draws of each species' true density over its map, by draw and raster cell."""
+        study = self.loaded.study
+        return {
+            name: relative_errors(self.layers[column].surface, DRAWS, [study.simulation.seed, index])
+            for index, name in enumerate(self.loaded.lives)
+            if (column := study.species[name].stock) is not None
+        }
+
+    @cached_property
+    def occupied_km2(self) -> float:
+        """The area that holds nearly all of the most widespread stock, which empty water does not add to."""
+        areas = []
+        for name in self.loaded.lives:
+            if (column := self.loaded.study.species[name].stock) is None:
+                return float(self.water.range.area / KM2)
+            surface = self.layers[column].surface
+            cover = coverage_km2([self.water.range], Grid.of(surface))
+            density = np.nan_to_num(surface["estimate"].values.ravel()[cover.indices])
+            order = np.argsort(-density)
+            held = np.cumsum((density * cover.data)[order])
+            areas.append(cover.data[order][: np.searchsorted(held, _MAIN_STOCK * held[-1]) + 1].sum())
+        return float(max(areas))
+
+    def model(self, areas: Areas, minutes: float | None, fine_throughout: bool = False) -> "Built":
+        """The model at best estimates on cells of `minutes`, or else on the regions."""
+        loaded, zones, fishery = self.loaded, self.loaded.space.zones, self.loaded.study.fishery
+        say_assumed(loaded)
+        if minutes is not None:
+            check_cell_count(self.water.range, zones, minutes)
+        access = list(dict.fromkeys([*fishery.excluded_regions, *(n for own in fishery.fleet for n in own.regions)]))
+        layout = lay_out(self.water, zones, standing_areas(loaded) | dict(areas), access, minutes, fine_throughout)
+        effort = None if loaded.logbook is None else loaded.logbook.by_month_and_place(list(layout.polygons))
+        kept = (layout.kind != REST) | (False if effort is None else effort.any(axis=0))
+        layout, effort = layout.take(kept), None if effort is None else effort[:, kept]
+        area, home = shapely.area(layout.polygons) / KM2, layout.kind == RANGE
+        centres = shapely.get_coordinates(shapely.centroid(layout.body))
+        shapes, place, region = layout.parts(zones)
+        totals = {column: self._totals(column, shapes, home[place]) for column in self.layers}
+        stocks, by_part = [], []
+        for name, life in loaded.lives.items():
+            columns = loaded.study.species[name].columns
+            parts = {"stock": shapely.area(shapes) / KM2 * home[place]} | {r: totals[c] for r, c in columns.items()}
+            maps = {role: np.bincount(place, own, len(area)).astype(float)[None] for role, own in parts.items()}
+            months = np.full(12, 1 / 12) if loaded.survey is None else loaded.survey.month_shares
+            mapped = Mapped(maps["stock"][0])
+            stocks.append(Stock(name, life.biology, mapped, mapped, None, life.posterior, Evidence(maps, months)))
+            by_part.append(parts["stock"])
+        straddling, logged = np.bincount(place)[place] > 1, np.zeros(len(place))
+        if loaded.logbook is not None and straddling.any():
+            logged[straddling] = loaded.logbook.by_month_and_place(list(shapes[straddling]), required=False).sum(axis=0)
+        share = np.array([_within_place(own, place, shapely.area(shapes)) for own in (*by_part, logged)])
+        largest = np.lexsort((-shapely.area(shapes), place))[np.searchsorted(place, np.arange(len(area)))]
+        patch = _patches(centres, np.mean([own.stock.shares() for own in stocks], axis=0))
+        places = Places(
+            area, region[largest], zones.names, layout.within, effort, Parts(place, region, share), home, patch
+        )
+        model = Model(places, stocks, fishery, Diffusion(Borders.none(), area, _nearest(centres, home)))
+        if (movement := loaded.movement) is not None and movement.widest_km > 0:
+            diffusion = self._diffusion(layout, model, movement.widest_km * movement.movement.closed)
+            walks = movement.walks(diffusion.borders, centres, zones, loaded.biologies)
+            model = replace(model, species=[s.with_evidence(walk=walks[s.name]) for s in stocks], diffusion=diffusion)
+        return Built(model, layout, minutes)
+
+    def _diffusion(self, layout: Layout, model: Model, leap_km: float) -> Diffusion:
+        assert model.diffusion is not None
+        space, bodies = self.loaded.space, np.where(layout.kind != REST, layout.body, shapely.Polygon())
+        return replace(model.diffusion, borders=Borders.of(bodies, space.zones.crs, space.land, leap_km))
+
+    def spreading(self, built: "Built", spread_km: float) -> Model:
+        """The same model, with every animal spreading at this rate within the range."""
+        diffusion = self._diffusion(built.layout, built.model, spread_km)
+        spread = np.full((1, 1, len(diffusion.borders.first)), spread_km)
+        species = [stock.with_evidence(walk=Walk(0 * spread, spread)) for stock in built.model.species]
+        return replace(built.model, species=species, diffusion=diffusion)
+
+    def _totals(self, column: str, shapes: Shapes, home: Flags) -> Floats:
+        """A map's total in each polygon of the range. Any beyond the map takes the density of the nearest on it."""
+        surface = self.layers[column].surface
+        estimate, cover = surface["estimate"].values.ravel(), coverage_km2(list(shapes), Grid.of(surface))
+        mapped = cover @ np.isfinite(estimate)
+        density = ratio(cover @ np.nan_to_num(estimate), mapped)
+        density = density[_nearest(shapely.get_coordinates(shapely.centroid(shapes)), mapped > 0)] * home
+        if not surface.attrs["clipped"] or not density.any():
+            raise unusable_map(column)
+        return density * shapely.area(shapes) / KM2
+
+
+@dataclass(frozen=True)
+class Built:
+    """A model with the polygons of its places, and the size of its cells."""
+
+    model: Model
+    layout: Layout
+    minutes: float | None
+
+
+def _nearest(centres: Floats, chosen: Flags) -> Ints:
+    """Each chosen position itself, and for any other the nearest chosen one."""
+    nearest = np.arange(len(centres))
+    nearest[~chosen] = np.flatnonzero(chosen)[KDTree(centres[chosen]).query(centres[~chosen])[1]]
+    return nearest
+
+
+def _within_place(amounts: Floats, place: Ints, area: Floats) -> Floats:
+    """Each part's share of its place's amount, or of its area where it has none."""
+    amounts = np.where(np.bincount(place, amounts)[place] > 0, amounts, area)
+    return amounts / np.bincount(place, amounts)[place]
+
+
+def _patches(centres: Floats, stock: Floats) -> Ints:
+    """Blocks between the stock's own quantiles, which owe nothing to the regions."""
+    shares = np.arange(1, _PATCHES) / _PATCHES
+    column, row = (np.searchsorted(np.quantile(x, shares, weights=stock, method="inverted_cdf"), x) for x in centres.T)
+    return (column * _PATCHES + row).astype(np.int64)

@@ -1,0 +1,62 @@
+"""The effect at best estimates when one assumption that no data settle is changed."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import pandas as pd
+
+from geoprawn.errors import InputError
+from geoprawn.feedback import collect_notes, track
+from geoprawn.simulation.conditioning import Fitted, fit
+from geoprawn.simulation.model import Model, Stock
+from geoprawn.study.operating_model import Groundwork
+from geoprawn.study.resolution import Comparison, Trial
+
+BEST = "best estimates"
+_UNTOLD_SPREADS_KM = (1.0, 5.0)  # for a study that says nothing of movement
+
+
+def _spreading(stock: Stock, factor: float) -> Stock:
+    walk = stock.evidence and stock.evidence.walk
+    return stock.with_evidence(walk=walk and replace(walk, spread_km=factor * walk.spread_km))
+
+
+def _dying(stock: Stock, factor: float) -> Stock:
+    mortality = {"natural_mortality_per_month": factor * stock.biology.natural_mortality_per_month}
+    return replace(stock, biology=stock.biology.model_copy(update=mortality), posterior=None)
+
+
+def _models(work: Groundwork, run: Trial) -> Iterator[tuple[str, str, Model]]:
+    """The changes under which the model has to be conditioned again."""
+    model = replace(run.fitted.model, conditioned=None)
+    if any(stock.evidence and stock.evidence.walk for stock in model.species):
+        for setting, factor in (("half", 0.5), ("twice", 2.0)):
+            yield "spread", setting, model.with_species([_spreading(own, factor) for own in model.species])
+    elif work.loaded.movement is None and run.built is not None:
+        for spread_km in _UNTOLD_SPREADS_KM:
+            yield "spread", f"{spread_km:g} km a month", work.spreading(run.built, spread_km)
+    for setting, factor in (("a quarter lower", 0.75), ("a quarter higher", 1.25)):
+        yield "natural mortality", setting, model.with_species([_dying(own, factor) for own in model.species])
+    if work.water.reach.area > 0:
+        places = replace(model.places, spawning=model.places.inhabited)
+        yield "eggs beyond the range", "do not count", replace(model, places=places)
+
+
+def what_if_table(work: Groundwork, comparison: Comparison, run: Trial) -> pd.DataFrame:
+    """The rows of ``what_if.csv``. A change under which the records cannot be matched has blank effects."""
+    fitted, found = run.fitted, {(BEST, "as run"): run.effects}
+    for assumption, setting, model in track(list(_models(work, run)), "Trying other assumptions"):
+        try:
+            with collect_notes():
+                found[assumption, setting] = comparison.effects(fit(model, like=fitted))
+        except InputError:
+            found[assumption, setting] = run.effects * float("nan")
+    for response in (0.0, 2.0) if fitted.model.ground.logbook_rule else ():
+        model = replace(fitted.model, fishery=fitted.model.fishery.model_copy(update={"response": response}))
+        found["fleet response", f"{response:g}"] = comparison.effects(Fitted(model, fitted.reference))
+    closing = [own for own in comparison.scenarios if own.closure]
+    for fate in ("moves", "leaves"):
+        if any(own.displaced != fate for own in closing):
+            scenarios = [own.model_copy(update={"displaced": fate}) for own in comparison.scenarios]
+            found["displaced effort", fate] = replace(comparison, scenarios=scenarios).effects(fitted)
+    return pd.concat(found, names=["assumption", "setting"]).reset_index().drop(columns="baseline")
