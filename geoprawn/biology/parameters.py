@@ -12,6 +12,7 @@ from geoprawn.settings import Month, NotNegative, Positive, Settings, Share, val
 
 Pair = Annotated[list[NotNegative], Field(min_length=2, max_length=2)]
 MOST_LENGTHS = 2000
+ASSESSED = "estimated: by an assessment"  # how the source of such a value begins
 
 
 class Sex(Settings):
@@ -116,6 +117,11 @@ class Biology(Settings):
     def ages(self) -> int:
         """The number of monthly age classes."""
         return self.last_age_months - self.first_age_months + 1
+
+    @property
+    def assessed(self) -> bool:
+        """Whether an assessment wrote this biology, so that the stock's size was fitted to its catches."""
+        return any(text.startswith(ASSESSED) for text in self.sources.values())
 
     @property
     def lag_years(self) -> int:

@@ -1,16 +1,17 @@
 """Solving for the catchability within a place that gives a conditioned stock its status.
 
 A stated E_MSY is the first peak of yield under the fleet's starting map. A stated catchability is that of one
-well-mixed area, whose eggs per recruit at the starting effort are matched.
+well-mixed area, whose eggs per recruit at the starting effort are matched. An assessed stock also keeps its catch.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from geoprawn.errors import InputError
 from geoprawn.months import months_text
 from geoprawn.simulation.arrays import Floats
+from geoprawn.simulation.assessed import evened
 from geoprawn.simulation.habitat import Habitat, HabitatProblem, Status, hold
 from geoprawn.simulation.model import Model
 from geoprawn.simulation.reference import MORTALITY_RANGE, Curves, Reference, depth_of
@@ -39,6 +40,9 @@ class Solved:
     scaling: Floats
     recruits: float  # a year, at the start
     biomass: Floats  # by place: the year's mean for one recruit
+    catch_kg: float | None  # for one recruit at the anchor, where an assessment fixes it
+    size: float  # the factor on the stock's numbers that keeps that catch
+    missed: float  # the share by which its spawners and its biomass then each differ from the assessment's
 
 
 def _curves(problem: HabitatProblem, habitat: Habitat, unit_effort: Floats, whole: Reference) -> Curves:
@@ -96,9 +100,16 @@ def solve_catchability(problem: HabitatProblem, shares: Floats, whole: Reference
     most = 1.5 * MOST_MORTALITY / exposure
     guess = like.habitat if like else problem.first_guess(np.array([min(stated * anchor.sum() / exposure, most)]))
     found = _at_peak(problem, guess, unit_effort, whole, most) if stock.biology.fishing.effort_msy else None
+    catch_kg, missed = None, 0.0
     if found is None:
         status = Status(float(mixed.depth(anchor.sum())), most, None if fished else anchor_effort)
         habitat = hold(problem, guess, status, _TOLERANCE)
+        if stock.biology.assessed and stock.biology.fishing.effort_msy is None:
+            recruits = stock.biology.recruitment.unfished
+            biomass = recruits * problem.steady(habitat, anchor_effort).median_biomass[0] / whole.unfished_kg[index]
+            effort, more_recruits, missed = evened(mixed, steepness, anchor.sum(), biomass)
+            habitat = hold(problem, habitat, replace(status, depth=float(mixed.depth(effort))), _TOLERANCE)
+            catch_kg = more_recruits * mixed.catch_at(anchor.sum()) / recruits
         curves = _curves(problem, habitat, unit_effort, whole)
     else:
         habitat, curves = found
@@ -108,6 +119,8 @@ def solve_catchability(problem: HabitatProblem, shares: Floats, whole: Reference
     if fished and (mortality > MOST_MORTALITY or (found is None and habitat.catchability[0] > 0.999 * most)):
         unreached = float(problem.surveyed["stock"][0] @ (anchor_effort[0].sum(axis=1) == 0))
         raise too_heavy(model, index, mortality, stated * anchor.sum(), unreached)
+    size = 1.0 if catch_kg is None else catch_kg / float(steady.catch_kg.sum())
+    curves = replace(curves, catch_kg=size * curves.catch_kg)
     msy = curves.at_msy(steepness)[:, 0]
     peaks = bool(np.isfinite(msy[0])) and (found is not None or stock.biology.fishing.effort_msy is None)
     local = _LOG_FACTORS
@@ -132,8 +145,11 @@ def solve_catchability(problem: HabitatProblem, shares: Floats, whole: Reference
         depth,
         stated if found is None else stated * float(mixed.effort_at(depth)) / anchor.sum(),
         np.array([_LOG_FACTORS, local]),
-        max(relative, 1e-9) * stock.biology.recruitment.unfished,
+        size * max(relative, 1e-9) * stock.biology.recruitment.unfished,
         steady.biomass[0].mean(axis=1),
+        catch_kg,
+        size,
+        missed,
     )
 
 

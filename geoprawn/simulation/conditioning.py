@@ -7,6 +7,7 @@ import numpy as np
 
 from geoprawn.feedback import collect_notes, record, warn
 from geoprawn.simulation.arrays import FISHING_MORTALITY, Floats, Ints, Variants
+from geoprawn.simulation.assessed import say_departures
 from geoprawn.simulation.catchability import MOST_MORTALITY, Solved, solve_catchability, too_heavy
 from geoprawn.simulation.draws import sample
 from geoprawn.simulation.equilibrium import STEADY, settle
@@ -49,7 +50,8 @@ def fit(model: Model, like: Fitted | None = None) -> Fitted:
         solved = [
             solve_catchability(own, shares, whole, solved[i] if solved else None) for i, own in enumerate(problems)
         ]
-    for stock, own in zip(model.species, solved, strict=True):
+    for stock, own, mixed in zip(model.species, solved, whole.msy, strict=True):
+        say_departures(stock, own.anchor.sum(), own.size, own.missed, (own.msy[0], mixed[0]))
         if not own.peaks:
             for note in [note for note in doubts if f"'{stock.name}'" in note.text]:
                 record(note)
@@ -60,7 +62,7 @@ def fit(model: Model, like: Fitted | None = None) -> Fitted:
                 )
     held = _conditioned(problems, [own.habitat for own in solved], solved, habit, shares, first)
     catchability, msy = (np.array([getattr(own, name) for own in solved]) for name in ("whole_catchability", "msy"))
-    reference = Reference(catchability, [own.curves for own in solved], msy, whole.unfished_kg)
+    reference = Reference(catchability, [own.curves for own in solved], msy, whole.unfished_kg * held.size[0])
     return Fitted(replace(model, conditioned=held), reference, solved)
 
 
@@ -94,7 +96,7 @@ def with_draws(fitted: Fitted, replicates: int, vary: Collection[str]) -> Model:
             status = Status(solved.depth, _MOST_CATCHABILITY * solved.habitat.catchability[0], anchor)
             habitats.append(hold(problem, guess, status, _DRAW_TOLERANCE))
     drawn = _conditioned(problems, habitats, fitted.solved, habit, shares, fleets)
-    names = ("fleet_shares", "catchability", "recruit_share", "counted_eggs")
+    names = ("fleet_shares", "catchability", "recruit_share", "counted_eggs", "size")
     joined = {name: np.concatenate([getattr(best, name), getattr(drawn, name)]) for name in names}
     variants = Variants._make(map(np.concatenate, zip(best.variants, drawn.variants, strict=True)))
     return replace(model, conditioned=Conditioned(variants, scaling=best.scaling, **joined))
@@ -146,6 +148,14 @@ def _blended(
     return shares + 0.7 * (wish - shares)
 
 
+def _size(problem: HabitatProblem, habitat: Habitat, solved: Solved, shares: Floats) -> Floats:
+    """Each draw's factor on the stock's numbers, so that every draw has an assessment's catch."""
+    if solved.catch_kg is None:
+        return np.ones(len(shares))
+    steady = problem.steady(habitat, problem.model.effort_map(shares, solved.anchor))
+    return ratio(np.full(len(shares), solved.catch_kg), steady.catch_kg.sum(axis=1), solved.size)
+
+
 def _conditioned(
     problems: Sequence[HabitatProblem],
     habitats: Sequence[Habitat],
@@ -162,5 +172,6 @@ def _conditioned(
         np.column_stack([habitat.catchability for habitat in habitats]),
         np.stack([problem.recruit_share(habitat) for problem, habitat in pairs], axis=1),
         np.column_stack([problem.unfished_eggs(habitat) / problem.all_eggs for problem, habitat in pairs]),
+        np.column_stack([_size(*pair, own, shares) for pair, own in zip(pairs, solved, strict=True)]),
         np.array([own.scaling for own in solved]),
     )

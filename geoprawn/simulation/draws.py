@@ -137,6 +137,8 @@ def sample(
         per_recruit = unfished(model, index, season[:, index])
         numbers[:, index, : stock.biology.ages], eggs[:, index], biomass[:, index] = per_recruit
     variant, stock_share, recruit_share = _in_places(model, z["maps"], number, vary)
+    if model.conditioned is not None:
+        recruits *= model.conditioned.size[variant]
     eggs *= recruits
     yearly, spatial = np.sqrt([[(r := s.biology.recruitment).variance, r.spatial_variance] for s in model.species]).T
     recruit_error = np.exp(yearly * z["recruits"])

@@ -122,6 +122,8 @@ def _as_conditioned(model: Model, drawn: Sample) -> Start:
         catch[..., index] = recruits[:, None] * steady.catch_kg[alike]
         value += (recruits * local)[:, None, None] * steady.value[alike] * ground.concentration[:, None]
         if assessed is not None:
+            size = held.size[drawn.variant, index]
+            assessed = assessed[0] * size[:, None], assessed[1] * size
             ages, weight = stock.biology.ages, stock.at_age.weight_kg[1:]
             age = np.minimum(np.arange(steady.by_age.shape[1]), ages - 1)
             alive = stock.biology.plus_group | (np.arange(len(age)) < ages)
@@ -133,4 +135,5 @@ def _as_conditioned(model: Model, drawn: Sample) -> Start:
         numbers[:, index, :, : steady.numbers.shape[2]] = recruits[:, None, None] * steady.numbers[alike]
     value = value.transpose(0, 2, 1)
     value = ratio(value, (value * held.variants.habit[drawn.variant, 0]).sum(axis=2, keepdims=True))
-    return Start(numbers, eggs, biomass, catch, np.tile(model.start_effort.sum() * model.pattern, (count, 1)), value)
+    effort = model.effort_map(held.fleet_shares, model.start_effort).sum(axis=1)[drawn.variant]
+    return Start(numbers, eggs, biomass, catch, effort, value)

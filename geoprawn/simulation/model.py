@@ -166,6 +166,7 @@ class Conditioned:
     catchability: Floats  # draw, species: within a place, for effort spread over all the stock's water
     recruit_share: Floats  # draw, species, place
     counted_eggs: Floats  # draw, species: the share of an unfished stock's eggs that count towards recruitment
+    size: Floats  # draw, species: the factor on the stock's numbers that keeps an assessment's catch
     scaling: Floats  # species, (of the whole stock's, of the local), point: logs of factors on catchability
 
 

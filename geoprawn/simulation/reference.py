@@ -46,6 +46,10 @@ class Curves:
         below = np.minimum(np.log(effort / self.effort[0]), 0)
         return np.interp(np.log(effort), np.log(self.effort), self._depths) + below
 
+    def catch_at(self, effort: float) -> float:
+        """The catch at unfished recruitment."""
+        return effort * float(np.interp(effort, self.effort, self.catch_kg / self.effort))
+
     def effort_at(self, depth: Floats | float) -> Floats:
         """The inverse of `depth`."""
         return np.exp(np.interp(depth, self._depths, np.log(self.effort)) + np.minimum(depth - self._depths[0], 0))

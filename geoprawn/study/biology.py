@@ -24,6 +24,11 @@ from geoprawn.study.source import Inputs
 BIOLOGY_FILE = "biology.toml"  # in the results of an assessment
 DRAWS = "draws"
 NO_CATCHABILITY = "The assessment needs [effort], or an index with kg_per_effort = true, to tell catchability."
+TIMING_SOURCE = "derived: the assessment takes each month's catch at its start"
+_HARVEST_RATE = (
+    "An earlier geoprawn made it, and gave the catchability of a kg_per_effort index as a harvest rate. That is too "
+    "low by about half of a month's fishing mortality, such as 5% where that is 0.1. Run geoprawn assess again."
+)
 _DRAWN = {  # each column of draws, with its table and key in a biology file
     "unfished_recruits": ("recruitment", "unfished"),
     "steepness": ("recruitment", "steepness"),
@@ -78,22 +83,32 @@ def read_life(species: str, name: str, inputs: Inputs) -> Life:
             )
         path = inputs.path(file)
         biology = biology_from(read_toml(path), path)
+        untimed = biology.assessed and "catch_timing" not in biology.fishing.model_fields_set
+        if untimed:
+            fishing = biology.fishing.model_copy(update={"catch_timing": "start"})
+            sources = biology.sources | {"fishing.catch_timing": TIMING_SOURCE}
+            biology = biology.model_copy(update={"fishing": fishing, "sources": sources})
         draws = biology.uncertainty.draws
         life = Life(biology)
         if draws is not None:
             posterior = _posterior(inputs.path(file.parent / draws), biology)
             life = Life(_centred(species, biology, posterior, path), posterior)
-        _pass_on_doubts(species, file.parent / MANIFEST, inputs)
+        _pass_on_doubts(species, file.parent / MANIFEST, inputs, untimed)
     if life.biology.illustrative:
         warn(illustrative_label(species))
     return life
 
 
-def _pass_on_doubts(species: str, manifest: Path, inputs: Inputs) -> None:
-    """Whatever was doubtful in an assessment is doubtful in a study that rests on it."""
+def _pass_on_doubts(species: str, manifest: Path, inputs: Inputs, untimed: bool) -> None:
+    """Whatever was doubtful in an assessment is doubtful in a study that rests on it.
+
+    Results that are `untimed`, with no `catch_timing`, also took a catch rate's harvest for fishing mortality.
+    """
     try:
         record = json.loads((inputs.folder / manifest).read_text("utf-8"))
         doubts = [str(text) for text in record["warnings"]] if record["command"] == "assess" else []
+        if untimed and "kg_per_effort" in json.dumps(record.get("settings")):
+            doubts.append(_HARVEST_RATE)
     except (OSError, ValueError, KeyError, TypeError):
         return
     for text in doubts:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from geoprawn.assessment.estimate import Estimate, summary
-from geoprawn.biology.parameters import Biology
+from geoprawn.biology.parameters import ASSESSED, Biology
 from geoprawn.feedback import inform, warn
-from geoprawn.study.biology import BIOLOGY_FILE, DRAWS, NO_CATCHABILITY
+from geoprawn.study.biology import BIOLOGY_FILE, DRAWS, NO_CATCHABILITY, TIMING_SOURCE
 from geoprawn.study.results import Results
 
 _RECRUITMENT = {
@@ -20,6 +20,7 @@ _RECRUITMENT = {
     "concentration": "concentration",
 }
 _SHARED_BY_ALL_DRAWS = ("natural_mortality_per_month", "sigma_recruits")
+_ABOVE_CURVE = 0.05
 
 
 def _toml(keys: Mapping[str, Any]) -> str:
@@ -66,11 +67,12 @@ def hand_over(fitted: Estimate, biology: Biology, results: Results) -> None:
         "variance": min(middle["sigma_recruits"] ** 2, 4)
     }
     keys["fishing"] = {name: own for name, own in keys["fishing"].items() if name != "effort_msy"} | {
-        "catchability": middle["catchability"]
+        "catchability": middle["catchability"],
+        "catch_timing": "start",
     }
     keys["uncertainty"] = {"draws": f"{DRAWS}.csv"}
     estimated = {parameter.name for parameter in fitted.parameters if parameter.estimated}
-    how = f"estimated: by an assessment of {fitted.case.years[0]} to {fitted.case.years[-1]}"
+    how = f"{ASSESSED} of {fitted.case.years[0]} to {fitted.case.years[-1]}"
     sources = {
         name: text
         for name, text in biology.sources.items()
@@ -82,9 +84,21 @@ def hand_over(fitted: Estimate, biology: Biology, results: Results) -> None:
     for key, name in (origins | {"natural_mortality_per_month": "natural_mortality_per_month"}).items():
         sources[key] = how if name in estimated else "assumed: fixed in the assessment"
     kind = "its posterior" if fitted.method == "mcmc" else "the normal approximation at its best fit"
+    sources["fishing.catch_timing"] = TIMING_SOURCE
     keys["sources"] = sources | {"fishing.catchability": how, "uncertainty": f"{how}, from {kind}"}
     results.texts[BIOLOGY_FILE] = _toml(keys)
     if "natural_mortality_per_month" in estimated:
         warn(
             "A study takes one natural mortality for all its replicates, so it will lose that parameter's uncertainty."
+        )
+    _check_mean_recruits(fitted)
+
+
+def _check_mean_recruits(fitted: Estimate) -> None:
+    """The curve is fitted to the logarithms of recruits, so their mean lies above it. A study's lies on it."""
+    counted = fitted.case.problem.data.recruiting.counted > 0
+    if counted.any() and (above := np.exp(fitted.outlook.deviations[0, counted]).mean() - 1) > _ABOVE_CURVE:
+        warn(
+            f"Past recruits averaged {above:.0%} above the stock-recruit curve. A study keeps mean recruitment on the "
+            "curve, so its catches and biomass will be lower than in this assessment's own projections."
         )

@@ -104,7 +104,10 @@ class AgeModel:
             "harvest penalty": shared.harvest_penalty(harvest, data.minimum_harvest),
         }
         pattern, catchability = shared.recent_fishing(fishing, fishery)
-        catchability = jnp.where(data.catch_rate.any(), data.catch_rate @ compared.catchability, catchability)
+        # A catch rate tells the share that a unit of effort harvests, which is less than its fishing mortality.
+        lately = fishing * fishery.recent[:, None, None]
+        from_rate = data.catch_rate @ compared.catchability * lately.sum() / -jnp.expm1(-lately).sum()
+        catchability = jnp.where(data.catch_rate.any(), from_rate, catchability)
         derived = {
             "sigma_index": jnp.where((indices.sd == 0).any(), sd, np.nan),
             "harvest_fraction": harvest,

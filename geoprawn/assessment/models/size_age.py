@@ -17,7 +17,7 @@ from geoprawn.settings import Name, Share
 
 
 class CatchRate(Index):
-    """With `kg_per_effort`, the index is a catch rate, and its last catchability is that of a unit of effort."""
+    """With `kg_per_effort`, the index is catch over effort, and its last period tells what a unit of effort does."""
 
     kg_per_effort: bool = False
 

@@ -1,0 +1,56 @@
+"""Keeping an assessment's catch and depletion in a stock that is fished unevenly.
+
+At the same eggs per recruit, such a stock has another biomass and another yield per recruit than a well-mixed one.
+"""
+
+import numpy as np
+
+from geoprawn.feedback import inform, warn
+from geoprawn.simulation.arrays import Floats
+from geoprawn.simulation.model import Stock
+from geoprawn.simulation.reference import Curves
+
+# Relative departures from one well-mixed area.
+_NOTABLE_SIZE, _DOUBTFUL_SIZE, _NOTABLE_DEPLETION, _NOTABLE_EFFORT = 0.01, 0.2, 0.02, 0.1
+
+
+def evened(mixed: Curves, steepness: Floats, effort: float, biomass: float) -> tuple[float, float, float]:
+    """The status at which spawners and biomass miss those of one area by equal and opposite shares.
+
+    `biomass` is per recruit and over the unfished, at the eggs per recruit that `effort` gives in the `mixed` stock.
+    Returns the effort that gives that status there, the recruits at `effort` over those then, and the share missed.
+    """
+    recruits, trials = mixed.recruits(steepness)[0], np.log(mixed.effort)
+    living, now = recruits > 0, np.log(effort)
+    gap = np.log(biomass / np.interp(now, trials, mixed.biomass))
+    if not (living.any() and trials[0] < now < trials[living][-1]):
+        return effort, 1.0, 0.0
+    trials, recruits, eggs, mass = (
+        trials[living],
+        *np.log([own[living] for own in (recruits, mixed.eggs, mixed.biomass)]),
+    )
+    both = 2 * recruits + eggs + mass
+    then = np.interp(gap - np.interp(now, trials, both), -both, trials)
+    fewer, spawners = (np.diff(np.interp([then, now], trials, own)).item() for own in (recruits, recruits + eggs))
+    return float(np.exp(then)), float(np.exp(fewer)), abs(spawners)
+
+
+def say_departures(stock: Stock, anchor: float, size: float, missed: float, effort_msy: tuple[float, float]) -> None:
+    """Say where a stock departs from one area's at the `anchor` of effort, and in `effort_msy`: its own, and that."""
+    ours, theirs = effort_msy
+    if abs(size - 1) > _NOTABLE_SIZE:
+        (warn if abs(size - 1) > _DOUBTFUL_SIZE else inform)(
+            f"The stock of '{stock.name}' is {size:.2f} times the assessment's in tonnes. The fleet fishes it "
+            "unevenly, and that size gives the assessment's catch at the starting effort."
+        )
+    if missed > _NOTABLE_DEPLETION:
+        warn(
+            f"'{stock.name}' is fished so unevenly that it cannot have both the assessment's spawners and its "
+            f"biomass. At the starting effort each settles {missed:.0%} from the assessment's, in opposite ways."
+        )
+    if stock.biology.fishing.effort_msy is None and abs(ours / theirs - 1) > _NOTABLE_EFFORT:
+        (warn if stock.biology.assessed else inform)(
+            f"E_MSY of '{stock.name}' is {ours:,.0f} as the fleet fishes it, and {theirs:,.0f} in one well-mixed area "
+            f"such as an assessment's. The two models agree at an effort of {anchor:,.0f}. Far from that their risks "
+            f"differ, and this one is the {'more' if ours > theirs else 'less'} hopeful of added effort."
+        )
