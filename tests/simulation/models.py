@@ -1,11 +1,17 @@
 """Models for tests of the simulation."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
 from geoprawn.biology.parameters import biology_from
-from geoprawn.simulation.model import Mapped, Model, Moves, Places, Stock
+from geoprawn.simulation.diffusion import Diffusion, Walk
+from geoprawn.simulation.matrices import Moves
+from geoprawn.simulation.model import Evidence, Mapped, Model, Places, Stock
+from geoprawn.simulation.pooling import single_ages
 from geoprawn.simulation.settings import Fishery
+from geoprawn.space.borders import Borders
 
 TORRES = {"effort": 6867, "start_effort": 4500, "season": [3, 11], "power_trend": 0.005}
 TORRES["effort_pattern"] = [0.17, 0.16, 0.14, 0.105, 0.10, 0.105, 0.10, 0.08, 0.04]
@@ -13,6 +19,59 @@ TORRES["effort_pattern"] = [0.17, 0.16, 0.14, 0.105, 0.10, 0.105, 0.10, 0.08, 0.
 
 def endeavour(**changes):
     return biology_from({"base": "torres-endeavour"} | changes, "test")
+
+
+def long_lived(**changes):
+    """A fish that recruits at two years, is fully selected at three, and lives to fourteen."""
+    sex = {"l_inf_mm": 900, "k_per_month": 0.016, "weight_a": 1e-5, "weight_b": 3}
+    keys = {"first_age_months": 24, "last_age_months": 168, "natural_mortality_per_month": 0.028}
+    keys |= {"lengths_mm": [100, 1100], "length_step_mm": 10, "growth_sd_mm": 10, "female": sex, "male": sex}
+    keys["spawning"] = {"months": [2, 3], "maturity_constant": -10, "maturity_slopes": [0.02]}
+    keys["recruitment"] = {"unfished": 1e6, "steepness": 0.75, "mode_month": 5, "concentration": 1.5}
+    keys["fishing"] = {"catchability": 4e-5, "selectivity": [0.2] * 6 + [0.6] * 6 + [1.0]}
+    for name, value in changes.items():
+        keys[name] = keys.get(name, {}) | value if isinstance(value, dict) else value
+    return biology_from(keys, "test")
+
+
+def lattice(rows, columns, cell_km=10.0):
+    """Diffusion between square cells, which are numbered along each row from the south-west."""
+    cell = np.arange(rows * columns).reshape(rows, columns)
+    first, second = np.append(cell[:, :-1], cell[:-1]), np.append(cell[:, 1:], cell[1:])
+    axis, side = (np.arange(len(first)) >= cell[:, 1:].size).astype(np.int64), np.full(len(first), cell_km)
+    borders = Borders(first, second, axis, np.ones(len(first)), side, side)
+    return Diffusion(borders, np.full(cell.size, cell_km**2), cell.ravel())
+
+
+def surveyed(*lives, rows=2, columns=3, seed=0, spread_km=4.0, spawners=False, **fishery):
+    """Patchy stocks and a patchier logbook, not yet conditioned. The last cell is never fished if there are others.
+
+    The areas "a", "b" and "c" are the first cell, the next two, and the third and fourth.
+    """
+    rng, count, diffusion = np.random.default_rng(seed), rows * columns, lattice(rows, columns)
+    cell, stocks = np.arange(count), []
+    spread = np.full((1, 1, len(diffusion.borders.first)), spread_km)
+    for index, life in enumerate(lives or [endeavour()]):
+        maps = {"stock": rng.lognormal(0, 0.5, (1, count)) * rng.lognormal(0, 0.2, (4, count))}
+        maps |= {"spawners": maps["stock"] * rng.lognormal(0, 0.2, count)} if spawners else {}
+        evidence, mapped = (
+            Evidence(maps, walk=Walk(0 * spread, spread) if spread_km else None),
+            Mapped(maps["stock"][0]),
+        )
+        stocks.append(Stock(("prawn", "other")[index], life, mapped, mapped, evidence=evidence))
+    effort = stocks[0].stock.total * rng.lognormal(0, 0.5, count) * rng.lognormal(0, 0.3, (12, count))
+    effort[:, -1] *= count == 1
+    within = {"a": cell == 0, "b": np.isin(cell, [1, 2]), "c": np.isin(cell, [2, 3]), "last": cell == count - 1}
+    within["fished"] = ~within["last"]
+    places = Places(diffusion.area_km2, cell, [f"cell {own}" for own in cell], within, effort)
+    return Model(places, stocks, Fishery(**TORRES | fishery), diffusion)
+
+
+def unpooled(model):
+    """The same model with every age in a slot of its own."""
+    model = replace(model)
+    vars(model)["slots"] = [single_ages(stock.biology, stock.at_age) for stock in model.species]
+    return model
 
 
 def single_area(life=None, **fishery):

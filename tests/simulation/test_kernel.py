@@ -1,16 +1,19 @@
+from dataclasses import replace
+
 import numba
 import numpy as np
 import pytest
 
+from geoprawn.simulation.conditioning import fit
 from geoprawn.simulation.draws import sample
 from geoprawn.simulation.equilibrium import starting_state
-from geoprawn.simulation.kernel import project
 from geoprawn.simulation.plans import make_plans
 from geoprawn.simulation.projection import simulate
 from geoprawn.simulation.reference import reference_points
+from geoprawn.simulation.runs import project
 from geoprawn.simulation.settings import Projection, Scenario
-from tests.simulation.models import single_area, tangled
-from tests.simulation.twin import twin
+from tests.simulation.models import endeavour, single_area, surveyed, tangled, unpooled
+from tests.simulation.twin import habitat_moves, twin
 
 MOON = {"area": "c", "months": [8, 9, 10, 11], "moon_days": [-5, 5]}
 SCENARIOS = [
@@ -36,16 +39,38 @@ def runs_of(model, scenarios, vary=None, **settings):
     return simulate(model, reference_points(model), scenarios, Projection(**{"replicates": 3} | settings), **options)
 
 
-@pytest.mark.parametrize("seed", [0, 1])
-def test_the_kernel_equals_its_full_array_twin(seed):
-    model = tangled(seed)
-    drawn = sample(model, np.array([1e-4, 1.5e-4]), SCENARIOS, range(2), 4, seed)
+def check_against_twin(model, drawn, scenarios, moves=None):
     start = starting_state(model, drawn)
-    record = project(model.stocks, model.ground, make_plans(model, SCENARIOS), drawn.draws, start)
-    for row, scenario in enumerate(SCENARIOS):
+    record = project(model, make_plans(model, scenarios), drawn, start)
+    for row, scenario in enumerate(scenarios):
         for replicate in range(2):
-            expected = twin(model, scenario, drawn.draws, start, row, replicate)
+            expected = twin(model, scenario, drawn, start, row, replicate, moves)
             np.testing.assert_allclose(record.stock[row, replicate], expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize(("seed", "rule"), [(0, None), (1, None), (1, "logbook")])
+def test_the_kernel_equals_its_full_array_twin(seed, rule):
+    model = tangled(seed)
+    model = replace(model, fishery=model.fishery.model_copy(update={"fleet_rule": rule}))
+    check_against_twin(model, sample(model, np.array([1e-4, 1.5e-4]), SCENARIOS, range(2), 4, seed), SCENARIOS)
+
+
+@pytest.mark.parametrize("fishery", [{}, {"season": [10, 6]}, {"fleet_rule": "area"}], ids=str)
+def test_the_conditioned_kernel_equals_its_twin(fishery):
+    first = endeavour(fishing={"catchability": 1e-4, "catch_timing": "start"})
+    older = {"plus_group": True, "fishing": {"catchability": 1e-4, "selectivity": [0.1, 0.4, 1.0]}}
+    fleets = {"fleet": [{"name": "second", "regions": ["cell 2", "cell 4"], "effort": 700}]}
+    fleets["closure"] = [{"area": "a", "months": [3, 4, 5]}]
+    fitted = fit(surveyed(first, endeavour(**older, recruitment={"lag_years": 2}), spawners=True, **fleets | fishery))
+    held, solved = fitted.model.conditioned, zip(fitted.model.species, fitted.solved, strict=True)
+    welcome = np.random.default_rng(0).lognormal(0, 1, held.variants.welcome.shape)
+    model = unpooled(replace(fitted.model, conditioned=replace(held, variants=held.variants._replace(welcome=welcome))))
+    moves = [habitat_moves(model, stock, own.problem.surveyed, own.habitat.log_weight[0]) for stock, own in solved]
+    assert [len(own.matrices[0]) for own in moves] == [2, 2]
+    # The last scenario leaves open only a cell that the logbook shows unfished.
+    scenarios = [*SCENARIOS[2:], Scenario(name="crowded", closure=[{"area": "fished", "months": [5, 6]}, MOON])]
+    drawn = sample(model, fitted.reference.catchability, scenarios, range(2), 3, 0)
+    check_against_twin(model, drawn, scenarios, moves)
 
 
 def test_movement_conserves_animals():

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from geoprawn.feedback import collect_notes
-from geoprawn.simulation.model import Mapped, Model, Moves, Places, Stock
+from geoprawn.simulation.matrices import Moves
+from geoprawn.simulation.model import Mapped, Model, Places, Stock
 from geoprawn.simulation.projection import simulate
 from geoprawn.simulation.reference import reference_points
 from geoprawn.simulation.settings import Fishery, Projection, Scenario

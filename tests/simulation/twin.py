@@ -1,19 +1,38 @@
 """The kernel's twin: Turnbull et al. (2009), Table 4.1, on the full array of numbers by sex, length, age and place.
 
-It shares the kernel's random numbers, starting numbers and fleet habits, and nothing else.
+It shares the kernel's random numbers, its start, the fleets' habits and a conditioned stock's habitat and
+catchability, and nothing else.
 """
 
 import itertools
 
 import numpy as np
+from scipy import sparse
+from scipy.special import exprel
 from scipy.stats import norm
+
+from geoprawn.simulation.matrices import Moves
 
 LUNAR_DAYS = 29.53
 
 
+def habitat_moves(model, stock, maps, log_weight, cell_km=10.0):
+    """A conditioned stock's matrices on a small lattice: for the young, and for the mature if they have a map."""
+    borders, count, matrices = model.diffusion.borders, len(model.places.area_km2), []
+    beside = np.zeros((count, count))
+    beside[borders.first, borders.second] = beside[borders.second, borders.first] = 1
+    even = beside * stock.evidence.walk.spread_km.mean() ** 2 / (2 * cell_km**2)
+    for mapped, weight in zip(maps.values(), np.exp(log_weight.cumsum(axis=0)), strict=False):
+        rates = even * np.sqrt(weight / weight[:, None])
+        rates *= np.clip((mapped[0] @ even).sum() / (mapped[0] @ rates).sum(), 1 / 4, 4)
+        matrices.append(sparse.csr_array(np.linalg.inv(np.eye(count) - rates + np.diag(rates.sum(axis=1)))))
+    ages = stock.stages.first_age[1:] + stock.biology.first_age_months
+    return Moves([matrices], np.tile(np.arange(len(matrices)), (12, 1)), ages)
+
+
 class Species:
-    def __init__(self, stock, numbers):
-        life, self.moves = stock.biology, stock.moves
+    def __init__(self, stock, numbers, moves):
+        life, self.moves = stock.biology, moves
         self.life, self.mortality = life, life.natural_mortality_per_month
         length = np.arange(life.lengths_mm[0], life.lengths_mm[1] + 1.0)
         sexes = (life.female, life.male)
@@ -42,15 +61,21 @@ class Species:
             self.numbers[:, :, age] = 0.5 * lengths * numbers[:, age]
             lengths = self.growth @ lengths
 
-    def step(self, month, recruits, catchability, effort, draw):
-        """A month's biomass, eggs, and catch and value per unit of effort by place."""
+    def recruit(self, recruits):
+        """Add the month's recruits (Eq. 4.2), and return the value of what the gear selects in each place."""
+        self.numbers[:, :, 0] = 0.5 * self.first[..., None] * recruits
+        return np.einsum("slap,sl,l,a->p", self.numbers, self.weight, self.price, self.selectivity)
+
+    def step(self, month, catchability, effort, draw):
+        """A month's biomass, eggs and fishing mortality, and catch and value per unit of effort by place."""
         numbers = self.numbers
-        numbers[:, :, 0] = 0.5 * self.first[..., None] * recruits  # Eq. 4.2
         mass = numbers * self.weight[:, :, None, None]  # Eq. 4.6
         eggs = (numbers[0] * self.eggs[month][:, None, None]).sum()  # Eq. 4.5
         selected = self.selectivity[:, None] * catchability
         total = self.mortality + selected * effort  # Eq. 4.7
         catch = selected / total * mass * (1 - np.exp(-total))  # Eq. 4.15, over effort
+        if self.life.fishing.catch_timing == "start":
+            catch = mass * selected * exprel(-selected * effort)
         value = catch * self.price[:, None, None]  # Eq. 4.14
         survivors = numbers * np.exp(-total)
         matrices = self.moves.matrices[draw % len(self.moves.matrices)]
@@ -60,37 +85,66 @@ class Species:
         numbers[:, :, 1:] = (self.growth @ survivors.reshape(*numbers.shape[:2], -1)).reshape(numbers.shape)[:, :, :-1]
         if self.life.plus_group:
             numbers[:, :, -1] += survivors[:, :, -1]
-        return mass.sum(), eggs, catch.sum(axis=(0, 1, 2)), value.sum(axis=(0, 1, 2))
+        fishing = (mass * selected * effort).sum() / mass.sum()
+        return mass.sum(), eggs, fishing, catch.sum(axis=(0, 1, 2)), value.sum(axis=(0, 1, 2))
 
 
 def _open_by_phase(model, scenario, month, so_far):
     """Which places are open in each part of the lunar cycle, with that part's share of the month."""
     edges = sorted({0, LUNAR_DAYS, *(day % LUNAR_DAYS for c in scenario.closure for day in c.moon_days or ())})
     for first, last in itertools.pairwise(edges):
-        is_open, day = np.ones(len(model.places.area_km2) + 1), (first + last) / 2
+        is_open, day = np.ones(len(model.ground.area)), (first + last) / 2
         for closure in scenario.closure:
             low, high = closure.moon_days or (0, LUNAR_DAYS)
             lit = any(low < day + turn * LUNAR_DAYS < high for turn in (-1, 0))
             if month + 1 in closure.months and so_far >= closure.trigger_effort and lit:
-                is_open[:-1] *= ~model.places.within[closure.area]
+                is_open[: len(model.places.area_km2)] *= ~model.places.within[closure.area]
         yield is_open, (last - first) / LUNAR_DAYS
 
 
-def _effort(model, scenario, month, offered, value, so_far):
-    """Eqs. 4.9 to 4.13, with the month split where a trigger is passed."""
-    ground, theta, limit = model.ground, model.fishery.habit_weight, scenario.end_season_at or np.inf
-    wish = ground.habit[:, month]
-    if value is not None:
-        pull = ground.access[:, month] * ground.pull * value
-        wish = theta * wish + (1 - theta) * pull / pull.sum(axis=1, keepdims=True)
-    effort, left = 0.0, 1.0
+def _shares(amounts):
+    return amounts / np.maximum(amounts.sum(axis=-1, keepdims=True), 1e-300)
+
+
+class Fleets:
+    """Where each fleet would fish in one month, and what it does when ground is closed."""
+
+    def __init__(self, model, variant, month):
+        self.ground, self.theta = model.ground, model.fishery.habit_weight
+        self.habit, self.welcome = model.variants.habit[variant, :, month], model.variants.welcome[variant]
+        self.access = model.ground.access[:, month]
+
+    def blend(self, earned):
+        """Eqs. 4.9 to 4.13."""
+        self.wish = self.habit
+        if earned is not None:
+            self.wish = self.theta * self.habit + (1 - self.theta) * _shares(self.access * self.ground.pull * earned)
+        self.before, self.spare = self.wish, self.access * self.ground.area
+
+    def respond(self, value, usual, response):
+        """The logbook, times the change in value to the power of the response."""
+        value = value / (value @ self.habit[0])
+        self.wish = _shares(self.habit * ((value + 0.01) / (usual + 0.01)) ** response)
+        self.before, self.spare = self.habit, self.access * self.ground.area * (value + 1e-8)
+
+    def shares(self, is_open, leaves):
+        """Each fleet's effort by place, as a share of what it offers."""
+        stays, kept = (self.before * is_open).sum(axis=1, keepdims=True), self.wish * is_open
+        if leaves:
+            return stays * _shares(kept)
+        usual = np.minimum(1, 20 * stays) if self.ground.logbook_rule else 1.0 * (stays > 0)
+        displaced = (usual - stays) * _shares(kept * self.welcome) + (1 - usual) * _shares(self.spare * is_open)
+        return stays * _shares(kept) + displaced
+
+
+def _effort(model, scenario, month, offered, fleets, so_far):
+    """Effort by fleet and place, with the month split where a trigger is passed."""
+    effort, left, limit = 0.0, 1.0, scenario.end_season_at or np.inf
     while left > 0:
-        rate = np.zeros_like(wish)
-        for is_open, share in _open_by_phase(model, scenario, month, so_far):
-            kept = wish * is_open
-            if scenario.displaced == "moves":
-                kept /= np.maximum(kept.sum(axis=1, keepdims=True), 1e-300)
-            rate += share * offered[:, None] * kept
+        phases = _open_by_phase(model, scenario, month, so_far)
+        rate = offered[:, None] * sum(
+            share * fleets.shares(own, scenario.displaced == "leaves") for own, share in phases
+        )
         rate[0] *= so_far < limit
         upcoming = min(t for t in [*(c.trigger_effort for c in scenario.closure), limit, np.inf] if t > so_far)
         if so_far + rate[0].sum() * left <= upcoming:
@@ -100,13 +154,27 @@ def _effort(model, scenario, month, offered, value, so_far):
     return effort, so_far
 
 
-def twin(model, scenario, draws, start, row, replicate):
-    """One replicate of one scenario: biomass, eggs, catch and revenue by year and species."""
-    species = [Species(stock, start.numbers[replicate, index]) for index, stock in enumerate(model.species)]
-    area, region = model.places.area_km2, model.ground.region
-    concentration = np.append(area.sum() / area, 0)  # Eq. 4.8
-    years, value = draws.effort.shape[2], None
-    found = np.zeros((years, len(species), 4))
+def twin(model, scenario, drawn, start, row, replicate, moves=None):
+    """One replicate of one scenario: biomass, eggs, catch, revenue and fishing mortality by year and species.
+
+    A conditioned model needs each species' `moves`.
+    """
+    given, baseline = (drawn, start, row, replicate, moves or [stock.moves for stock in model.species]), None
+    if model.held and scenario.displaced == "leaves":
+        no_measures = scenario.model_copy(update={"closure": [], "end_season_at": None})
+        baseline = _project(model, no_measures, *given, None)[1]
+    return _project(model, scenario, *given, baseline)[0]
+
+
+def _project(model, scenario, drawn, start, row, replicate, moves, baseline):
+    species = [Species(stock, start.numbers[replicate, i], moves[i]) for i, stock in enumerate(model.species)]
+    draws, variant, area, region = drawn.draws, drawn.variant[replicate], model.places.area_km2, model.places.region
+    concentration = area.sum() / area  # Eq. 4.8
+    if not model.held:
+        concentration, region = np.append(concentration, 0), np.append(region, len(model.places.region_names))
+    years, earned, opening = drawn.effort.shape[2], None, model.fishery.season[0] - 1
+    found, wishes = np.zeros((years, len(species), 5)), {}
+    so_far = drawn.effort[row, replicate, 0, 0] * draws.pattern[replicate, 0, opening:].sum()
     for year in range(years):
         eggs = np.array(
             [
@@ -117,20 +185,32 @@ def twin(model, scenario, draws, start, row, replicate):
         recruits = (
             eggs / (draws.alpha[replicate] + draws.beta[replicate] * eggs) * draws.recruit_error[replicate, year]
         )  # Eq. 4.4
-        biomass, so_far = np.zeros((12, len(species))), 0.0
+        biomass, catchability = (
+            np.zeros((12, len(species))),
+            np.outer(draws.catchability[replicate, year], concentration),
+        )
         for month in range(12):
-            offered = draws.effort[row, replicate, year] * draws.pattern[replicate, year, month]
-            by_fleet, so_far = _effort(model, scenario, month, offered, value, so_far)
-            effort, earned = by_fleet.sum(axis=0), 0
+            offered, value = drawn.effort[row, replicate, year] * draws.pattern[replicate, year, month], 0
             for index, own in enumerate(species):
                 share = draws.recruit_share[replicate, index] * draws.share_error[replicate, year, month, index, region]
                 arriving = recruits[index] * draws.season[replicate, index, month] * share / share.sum()
-                catchability = draws.catchability[replicate, year, index] * concentration
-                biomass[month, index], spawned, catch, revenue = own.step(
-                    month, arriving, catchability, effort, draws.movement[replicate]
+                value = value + catchability[index] * own.recruit(arriving)
+            fleets = Fleets(model, variant, month)
+            if model.ground.logbook_rule:
+                fleets.respond(value, start.value[replicate, month], draws.response[replicate])
+            else:
+                fleets.blend(earned)
+            wishes[year, month] = fleets.wish
+            if baseline is not None:
+                fleets.before = baseline[year, month]
+            by_fleet, so_far = _effort(model, scenario, month, offered, fleets, so_far * (month != opening))
+            effort, earned = by_fleet.sum(axis=0), 0
+            for index, own in enumerate(species):
+                biomass[month, index], spawned, fishing, catch, revenue = own.step(
+                    month, catchability[index], effort, variant
                 )
-                found[year, index, 1:] += spawned, catch @ effort, revenue @ effort
+                found[year, index, 1:] += spawned, catch @ effort, revenue @ effort, fishing
                 earned = earned + revenue
-            value = earned if offered.any() else None
+            earned = earned if offered.any() else None
         found[year, :, 0] = np.median(biomass, axis=0)
-    return found
+    return found, wishes
