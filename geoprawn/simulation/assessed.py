@@ -5,9 +5,11 @@ At the same eggs per recruit, such a stock has another biomass and another yield
 
 import numpy as np
 
+from geoprawn.biology.recruitment import seasonal_pattern
 from geoprawn.feedback import inform, warn
 from geoprawn.simulation.arrays import Floats
 from geoprawn.simulation.model import Stock
+from geoprawn.simulation.pooling import extended
 from geoprawn.simulation.reference import Curves
 
 # Relative departures from one well-mixed area.
@@ -35,13 +37,28 @@ def evened(mixed: Curves, steepness: Floats, effort: float, biomass: float) -> t
     return float(np.exp(then)), float(np.exp(fewer)), abs(spawners)
 
 
+def landed_share(stock: Stock, fishing: Floats, ages: int) -> float:
+    """An assessment's steady catch over the weight that it kills, under this `fishing` mortality in each month.
+
+    It lands s × (1 − exp(−F)) of an age whose selectivity is s, and kills 1 − exp(−s × F), which is a little more.
+    """
+    life, vectors = stock.biology, extended(stock.biology, stock.at_age, ages)
+    if life.fishing.catch_timing != "start":
+        return 1.0
+    by_cohort, selectivity = fishing[(np.arange(12)[:, None] + np.arange(ages)) % 12], vectors.selectivity
+    deaths = life.natural_mortality_per_month + by_cohort * selectivity
+    season = seasonal_pattern(life.recruitment.mode_month, life.recruitment.concentration)
+    mass = season[:, None] * np.exp(deaths - deaths.cumsum(axis=1)) * vectors.weight_kg
+    return float((mass * selectivity * np.expm1(-by_cohort)).sum() / (mass * np.expm1(-by_cohort * selectivity)).sum())
+
+
 def say_departures(stock: Stock, anchor: float, size: float, missed: float, effort_msy: tuple[float, float]) -> None:
     """Say where a stock departs from one area's at the `anchor` of effort, and in `effort_msy`: its own, and that."""
     ours, theirs = effort_msy
     if abs(size - 1) > _NOTABLE_SIZE:
         (warn if abs(size - 1) > _DOUBTFUL_SIZE else inform)(
-            f"The stock of '{stock.name}' is {size:.2f} times the assessment's in tonnes. The fleet fishes it "
-            "unevenly, and that size gives the assessment's catch at the starting effort."
+            f"The stock of '{stock.name}' is {size:.2f} times the assessment's in tonnes. As the fleet fishes it, "
+            "that size gives the assessment's catch at the starting effort."
         )
     if missed > _NOTABLE_DEPLETION:
         warn(

@@ -11,9 +11,10 @@ import numpy as np
 from geoprawn.errors import InputError
 from geoprawn.months import months_text
 from geoprawn.simulation.arrays import Floats
-from geoprawn.simulation.assessed import evened
+from geoprawn.simulation.assessed import evened, landed_share
 from geoprawn.simulation.habitat import Habitat, HabitatProblem, Status, hold
 from geoprawn.simulation.model import Model
+from geoprawn.simulation.per_recruit import ages_followed
 from geoprawn.simulation.reference import MORTALITY_RANGE, Curves, Reference, depth_of
 
 MOST_MORTALITY = 10.0  # a year, of the whole stock at the start
@@ -109,7 +110,8 @@ def solve_catchability(problem: HabitatProblem, shares: Floats, whole: Reference
             biomass = recruits * problem.steady(habitat, anchor_effort).median_biomass[0] / whole.unfished_kg[index]
             effort, more_recruits, missed = evened(mixed, steepness, anchor.sum(), biomass)
             habitat = hold(problem, habitat, replace(status, depth=float(mixed.depth(effort))), _TOLERANCE)
-            catch_kg = more_recruits * mixed.catch_at(anchor.sum()) / recruits
+            landed = landed_share(stock, stated * anchor.sum() * model.pattern, ages_followed(model, index, False))
+            catch_kg = landed * more_recruits * mixed.catch_at(anchor.sum()) / recruits
         curves = _curves(problem, habitat, unit_effort, whole)
     else:
         habitat, curves = found
@@ -177,7 +179,9 @@ def too_heavy(model: Model, species: int, mortality: float, one_area: float, unr
         )
     else:
         cause = "catchability times effort is that large. Check that they have one unit of effort"
+    least = max(mortality, one_area)
+    excess = f"over {MOST_MORTALITY:g}" if least > MOST_MORTALITY else "far more where the fleet goes, which"
     return InputError(
-        f"'{stock.name}' would start at a fishing mortality of {max(mortality, one_area):.3g} a year or more, and over "
-        f"{MOST_MORTALITY:g} is not plausible. The cause is that {cause}."
+        f"'{stock.name}' would start at a fishing mortality of {least:.3g} a year or more, and {excess} is not "
+        f"plausible. The cause is that {cause}."
     )

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from geoprawn.biology.recruitment import seasonal_pattern
 from geoprawn.feedback import collect_notes
 from geoprawn.simulation.conditioning import fit, with_draws
 from geoprawn.simulation.diffusion import Walk
@@ -148,6 +149,19 @@ def test_an_assessed_stock_keeps_the_catch_and_depletion_of_one_area(life, effor
     np.testing.assert_allclose(ours["spawners"] / theirs["spawners"], 1, rtol=0.02)
     depletion = [own["biomass"] / own["biomass_unfished"] for own in (ours, theirs)]
     np.testing.assert_allclose(depletion[0] / depletion[1], 1, rtol=0.02)
+
+
+def test_a_partly_selected_stock_lands_what_its_assessment_does():
+    fishing = {"catchability": 1e-4, "catch_timing": "start", "selectivity": [0.05, 0.15, 0.35, 0.6, 0.85, 1]}
+    life = endeavour(fishing=fishing, recruitment={"steepness": 1}, sources=ASSESSED)
+    model = surveyed(life, effort=20000, start_effort=20000, power_trend=0)
+    vectors, numbers, catches = model.species[0].at_age, np.zeros(life.ages), []
+    arriving = life.recruitment.unfished * seasonal_pattern(life.recruitment.mode_month, life.recruitment.concentration)
+    for month in np.arange(36) % 12:  # the assessment's own equations, which kill 3% more than they land
+        numbers[0], mortality = arriving[month], 1e-4 * 20000 * model.pattern[month]
+        catches.append(numbers @ (vectors.weight_kg * vectors.selectivity) * (1 - np.exp(-mortality)))
+        numbers[1:] = (numbers * np.exp(-0.2 - mortality * vectors.selectivity))[:-1]
+    assert 1000 * runs_of(fit(model), years=1)["catch"].item() == pytest.approx(sum(catches[-12:]), rel=0.002)
 
 
 @pytest.mark.parametrize("life", [endeavour(), endeavour(fishing={"catchability": 1e-4}, sources=ASSESSED)])
