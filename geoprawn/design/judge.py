@@ -1,57 +1,63 @@
 """What many candidate closures do, each in one run of the kernel at best estimates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from geoprawn.design.search import Candidate, Floats
 from geoprawn.errors import InputError
-from geoprawn.simulation.arrays import CATCH, EGGS, Draws, Ground, Plans, Start, Stocks
+from geoprawn.simulation.arrays import CATCH, EGGS, Ints, Plans, Start
 from geoprawn.simulation.draws import sample
 from geoprawn.simulation.equilibrium import starting_state
-from geoprawn.simulation.kernel import project
 from geoprawn.simulation.model import Model
 from geoprawn.simulation.plans import make_plans
+from geoprawn.simulation.runs import Replicates, project
 from geoprawn.simulation.settings import Scenario
 from geoprawn.workers import each, slots
 
+NO_CELL = -1  # of a place beyond the regions, which no closure reaches
 _MOST_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
 class _Trial:
-    """All that a worker needs. `cell` is the board's cell of each place."""
+    """All that a worker needs. Each of the board's cells is a zone, from 1, and zone 0 is never closed."""
 
-    stocks: Stocks
-    ground: Ground
+    model: Model
+    zone: Ints
     plans: Plans
-    draws: Draws
+    drawn: Replicates
     start: Start
-    cell: NDArray[np.intp]
     species: int
 
     def __call__(self, candidates: Sequence[Candidate]) -> Floats:
         """The last year's eggs and the mean yearly catch."""
         plans = Plans._make(np.repeat(array, len(candidates), axis=0) for array in self.plans)
+        zones = np.arange(self.zone.max() + 1)
+        plans = plans._replace(open=np.ones((*plans.open.shape[:-1], len(zones)), bool))
         for row, (cells, months) in enumerate(candidates):
-            places = np.flatnonzero(np.isin(self.cell, list(cells)))
-            plans.open[row, ..., np.array(months, int)[:, None] - 1, places] = False
-        draws = self.draws._replace(effort=np.repeat(self.draws.effort, len(candidates), axis=0))
-        stock = project(self.stocks, self.ground, plans, draws, self.start).stock[:, 0, :, self.species]
+            closed = np.flatnonzero(np.isin(zones - 1, list(cells)))
+            plans.open[row, ..., np.array(months, int)[:, None] - 1, closed] = False
+        drawn = replace(self.drawn, effort=np.repeat(self.drawn.effort, len(candidates), axis=0))
+        record = project(self.model, plans, drawn, self.start, ground=self.model.ground._replace(zone=self.zone))
+        stock = record.stock[:, 0, :, self.species]
         return np.column_stack([stock[:, -1, EGGS], stock[:, :, CATCH].mean(axis=1)])
 
 
 class KernelJudge:
-    """The gain in a species' spawners and the loss of its catch, as shares of those in the open `scenario`."""
+    """The gain in a species' spawners and the loss of its catch, as shares of those in the open `scenario`.
+
+    `cell` is the board's cell of each of the model's places, or `NO_CELL`.
+    """
 
     def __init__(
         self, model: Model, catchability: Floats, cell: NDArray[np.intp], species: int, scenario: Scenario, years: int
     ) -> None:
         drawn, plans = sample(model, catchability, [scenario], [0], years, 0, vary=()), make_plans(model, [scenario])
-        start = starting_state(model, drawn)
-        self._trial = _Trial(model.stocks, model.ground, plans, drawn.draws, start, cell, species)
+        zone = model.with_outside(cell.astype(float), NO_CELL).astype(np.int64) + 1
+        self._trial = _Trial(model.prepared(), zone, plans, drawn, starting_state(model, drawn), species)
         self._open = self._trial([Candidate(frozenset(), ())])[0]
         if not self._open.all():
             raise InputError(f"No '{model.species[species].name}' is caught, so no closure can help. Check the effort.")

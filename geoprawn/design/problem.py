@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from geoprawn.design.board import Board, Cells
-from geoprawn.design.judge import KernelJudge
+from geoprawn.design.judge import NO_CELL, KernelJudge
 from geoprawn.design.outline import outline_of
 from geoprawn.design.search import Candidate, Months, spans_of
 from geoprawn.errors import InputError, plural, suggest
@@ -18,16 +18,18 @@ from geoprawn.feedback import collect_notes, inform, warn
 from geoprawn.io.months import parse_months
 from geoprawn.movement.lattice import Lattice
 from geoprawn.settings import Name, NotNegative, Positive, Settings
+from geoprawn.simulation.conditioning import fit
 from geoprawn.simulation.model import Model
-from geoprawn.simulation.reference import reference_points
 from geoprawn.simulation.settings import Scenario
 from geoprawn.space.pieces import Pieces
 from geoprawn.study.build import build, cut_study
 from geoprawn.study.cells import coarsened, cut_by_cells, grid_minutes
 from geoprawn.study.loaded import Loaded
+from geoprawn.study.operating_model import Groundwork
 from geoprawn.study.schema import Study
 
 _USUAL_CELLS = 200
+_REGIONS = "all the regions"
 _TOUCHED = 0.005  # of a cell's water
 
 
@@ -56,7 +58,7 @@ class Request(Settings):
 
 @dataclass(frozen=True)
 class Problem:
-    """The model on cells, and what may be closed in it. `cell` is the board's cell of each place."""
+    """The model on cells, and what may be closed in it. `cell` is the board's cell of each place, or `NO_CELL`."""
 
     model: Model
     cell: NDArray[np.intp]
@@ -82,8 +84,12 @@ class Problem:
         board = Board(row, column, area, locked_in - both, locked_out, request.max_area_km2 or np.inf)
         inform(f"The closure was sought among {plural(len(board.free), 'cell')} of {minutes:g} minutes.")
         with collect_notes():  # the winner's own run repeats them
-            model = build(loaded, pieces, fine=True, draws=False)
-            catchability = reference_points(model).catchability
+            if study.simulation.conditioning == "data":
+                model, cell = _held_model(loaded, minutes, pieces, cell)
+            else:
+                model = build(loaded, pieces, fine=True, draws=False)
+            fitted = fit(model)
+        model, catchability = fitted.model, fitted.reference.catchability
         fished = [month for month in study.fishery.months if model.pattern[month - 1] > 0]
         spans = spans_of(fished) if request.months is None else [tuple(parse_months(request.months))]
         scenario = Scenario(name="open", effort=request.effort, displaced=request.displaced)
@@ -95,6 +101,17 @@ class Problem:
         """A candidate's cells."""
         cells = sorted(candidate.cells)
         return outline_of(self.lattice, self.board.row[cells], self.board.column[cells])
+
+
+def _held_model(
+    loaded: Loaded, minutes: float, pieces: Pieces, cell: NDArray[np.intp]
+) -> tuple[Model, NDArray[np.intp]]:
+    """The model to condition, and the board's cell of each of its places, from the `cell` of each piece."""
+    # A closure stops at the edge of the regions, so the places must too.
+    built = Groundwork.of(loaded).model({_REGIONS: loaded.space.zones.domain}, minutes, fine_throughout=True)
+    inner = shapely.point_on_surface(built.layout.body)
+    nearest = shapely.STRtree(pieces.polygons).nearest(inner)
+    return built.model, np.where(built.layout.within[_REGIONS], cell[nearest], NO_CELL)
 
 
 def _touched(loaded: Loaded, names: list[str], pieces: Pieces, cell: NDArray[np.intp]) -> Cells:

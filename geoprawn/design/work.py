@@ -11,11 +11,13 @@ import pandas as pd
 
 from geoprawn.design.outline import corner_table, geojson_text
 from geoprawn.design.problem import Problem, Request
-from geoprawn.design.search import Candidate, Search
+from geoprawn.design.search import Candidate, Floats, Search
 from geoprawn.errors import InputError
 from geoprawn.feedback import collect_notes, copy_notes, inform, warn
 from geoprawn.months import months_text
 from geoprawn.settings import validated
+from geoprawn.simulation.conditioning import DRAWS
+from geoprawn.simulation.metrics import relative_change
 from geoprawn.simulation.projection import check_size
 from geoprawn.space.projection import polygonal
 from geoprawn.space.zones import dissolve, normal_quantile
@@ -28,6 +30,7 @@ _FIRST_PART = 0.6  # of the candidates, before the limit is checked under uncert
 _SCREENING_REPLICATES = 1000
 _SCREENING_SEEDS = 2**40  # added to the study's seed, so that the search never sees the winner's random numbers
 _SCREENINGS = 8
+_RESAMPLES = 400
 _MARGIN_ERRORS = 2.5  # standard errors of the difference between two such medians
 
 
@@ -83,17 +86,34 @@ def _evaluated(loaded: Loaded, problem: Problem, request: Request, candidate: Ca
     return evaluate_loaded(loaded, polygons, scenarios, brief)
 
 
-def _screened_loss(loaded: Loaded, problem: Problem, request: Request, candidate: Candidate) -> float:
-    """A bound on the median loss that `evaluate` would give, from random numbers that it will not use."""
+def _for_screening(loaded: Loaded) -> Loaded:
+    """The study on random numbers that `evaluate` will not use."""
     own = loaded.study.simulation
     changes = {"seed": own.seed + _SCREENING_SEEDS, "replicates": _SCREENING_REPLICATES}
-    screening = replace(loaded, study=loaded.study.model_copy(update={"simulation": own.model_copy(update=changes)}))
+    return replace(loaded, study=loaded.study.model_copy(update={"simulation": own.model_copy(update=changes)}))
+
+
+def _screened_loss(screening: Loaded, problem: Problem, request: Request, candidate: Candidate) -> float:
+    """A bound on the median loss that `evaluate` would give on other random numbers."""
     with collect_notes():
-        effects = _evaluated(screening, problem, request, candidate, brief=True).tables["effects"]
-    row = effects.set_index(["species", "metric"]).loc[(request.species, "catch")]
-    sd = (row["upper"] - row["lower"]) / (2 * normal_quantile(own.level))
+        results = _evaluated(screening, problem, request, candidate, brief=True)
+    row = results.tables["effects"].set_index(["species", "metric"]).loc[(request.species, "catch")]
+    sd = (row["upper"] - row["lower"]) / (2 * normal_quantile(results.level))
     error = sd * math.sqrt(math.pi / _SCREENING_REPLICATES)
+    if problem.model.held:
+        catch = results.datasets["trajectories"]["catch"].sel(species=request.species).mean("year").values
+        error = max(error, math.sqrt(2) * error_of_median(relative_change(catch[1], catch[0])))
     return float(-row["change"] + _MARGIN_ERRORS * error)
+
+
+def error_of_median(values: Floats) -> float:
+    """The standard error of a median over replicates that take the conditioned draws in turn.
+
+    Replicates that share a draw are not independent, nor are those of its opposite. So whole pairs are resampled.
+    """
+    pair, pairs = np.arange(len(values)) % DRAWS // 2, DRAWS // 2
+    counts = np.random.default_rng(0).multinomial(pairs, np.full(pairs, 1 / pairs), _RESAMPLES)
+    return float(np.std([np.median(np.repeat(values, own[pair])) for own in counts]))
 
 
 def find(loaded: Loaded, problem: Problem, request: Request) -> tuple[Search, Candidate]:
@@ -104,16 +124,16 @@ def find(loaded: Loaded, problem: Problem, request: Request) -> tuple[Search, Ca
     )
     search.start()
     search.improve(limit, round(_FIRST_PART * request.candidates) - len(search.tried))
-    aim = limit
+    aim, screening = limit, _for_screening(loaded)
     if (leader := search.best(limit)) is not None:
-        aim -= max(_screened_loss(loaded, problem, request, leader) - search.tried[leader][1], 0)
+        aim -= max(_screened_loss(screening, problem, request, leader) - search.tried[leader][1], 0)
     search.improve(aim, request.candidates - len(search.tried))
     aim = aim if search.best(aim) is not None else limit
     for attempt in range(_SCREENINGS):
         if (leader := search.best(aim)) is None or search.tried[leader][0] <= 0:
             break
         leader = search.trimmed(leader)
-        if (excess := _screened_loss(loaded, problem, request, leader) - limit) <= 0:
+        if (excess := _screened_loss(screening, problem, request, leader) - limit) <= 0:
             return search, leader
         aim = search.tried[leader][1] - max(excess, 1e-4 * 2**attempt)
     raise InputError(
@@ -157,7 +177,7 @@ def _warn_of_costs(results: Results, request: Request, problem: Problem, winner:
     for row in effects[(effects["metric"] == "catch") & (effects["change"] < -request.max_catch_loss)].itertuples():
         mend = "Run more replicates, or lower the limit." if row.species == request.species else "It had no limit."
         warn(f"The closure loses {-row.change:.1%} of the '{row.species}' catch, which is more than the limit. {mend}")
-    effort = problem.model.ground.habit[0, :, :-1] * problem.model.pattern[:, None]
+    effort = problem.model.variants.habit[0, 0, :, : len(problem.cell)] * problem.model.pattern[:, None]
     closed = effort[np.ix_(np.array(winner.months) - 1, np.isin(problem.cell, list(winner.cells)))].sum()
     if closed > 0.5 and request.displaced == "moves":
         warn(

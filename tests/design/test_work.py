@@ -16,7 +16,7 @@ SPREAD = "[movement]\nspread_km = 6\ngrid_minutes = 15"
 def test_the_recommendation_gives_the_same_figures_in_evaluate(cli, tmp_path):
     even_study(tmp_path, SPREAD)
     boxes({"port": (151.3, -19.7, 151.4, -19.6)}, tmp_path / "port.geojson")
-    options = "--effort 15000 --replicates 1000 --out"
+    options = "--effort 15000 --replicates 1000 --resolution cells --out"
     said = cli(f"design . --species prawn --candidates 600 --lock-in west --lock-out port.geojson {options} found")
     assert "the best closure found shuts" in said
     cli(f"evaluate . --closure found/closure.geojson {options} again")

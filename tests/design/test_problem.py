@@ -1,0 +1,72 @@
+"""The search scores a closure as `evaluate` does the same polygon."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from geoprawn.design.judge import NO_CELL
+from geoprawn.design.problem import Problem, Request
+from geoprawn.design.search import Candidate
+from geoprawn.design.work import error_of_median
+from geoprawn.feedback import collect_notes
+from geoprawn.simulation.conditioning import DRAWS
+from geoprawn.study.loaded import load, open_study
+from geoprawn.study.operating_model import Groundwork
+from geoprawn.study.pipeline import closure_scenarios
+from geoprawn.study.resolution import Comparison, chosen_trials
+from tests.making import boxes, even_study
+
+MONTHS, EFFORT = (4, 5, 6, 7), 14000
+# The regions end inside the last column of cells.
+REGIONS = {"west": (150, -20, 150.6, -19.5), "east": (150.6, -20, 151.4, -19.5)}
+
+
+def surveyed_study(folder, conditioning, space=""):
+    rng = np.random.default_rng(0)
+    lon, lat = rng.uniform((150, -20), (151.4, -19.5), (60, 2)).T
+    pd.DataFrame({"lon": lon, "lat": lat, "kg": rng.gamma(5, lon - 149.8)}).to_csv(folder / "survey.csv", index=False)
+    boxes({"range": (150, -20, 151.75, -19.5)}, folder / "range.geojson")
+    extra = f'conditioning = "{conditioning}"\nresolution = "cells"\nyears = 4\n[survey]\nfile = "survey.csv"\n'
+    path = even_study(folder, extra + "[movement]\nspread_km = 6\ngrid_minutes = 15", regions=REGIONS)
+    text = path.read_text().replace("[species.prawn]", f'{space}\n[species.prawn]\nstock = "kg"')
+    path.write_text(text)
+    return load(*open_study(path))
+
+
+@pytest.mark.parametrize(
+    ("conditioning", "displaced", "space"),
+    [
+        ("data", "moves", ""),
+        ("data", "leaves", ""),
+        ("data", "moves", 'range = "range.geojson"'),
+        ("none", "moves", ""),
+    ],
+)
+def test_a_candidate_scores_as_its_polygon_does(tmp_path, conditioning, displaced, space):
+    with collect_notes():
+        loaded = surveyed_study(tmp_path, conditioning, space)
+        problem = Problem.of(loaded, Request(species="prawn", effort=EFFORT, displaced=displaced))
+        board = problem.board
+        northeast = (board.column >= board.column.max() - 2) & (board.row == board.row[board.area_km2 > 100].min())
+        candidate = Candidate(frozenset(np.flatnonzero(northeast).tolist()), MONTHS)
+        polygon = problem.polygon(candidate)
+        pair = closure_scenarios(polygon, MONTHS, EFFORT, displaced=displaced)
+        comparison = Comparison(pair, {"closed": "open"}, loaded.study.simulation)
+        areas = {"closure": loaded.space.water_in(polygon, "that was given")}
+        effects = chosen_trials(Groundwork.of(loaded), areas, comparison)[0].effects["closed", "open", "prawn"]
+    assert problem.model.held == (conditioning == "data")
+    assert (problem.cell == NO_CELL).any() == bool(space)
+    assert effects["spawners"] > 0.01
+    # A range beyond the regions is cut into places a little differently for the two.
+    np.testing.assert_allclose(
+        problem.judge([candidate])[0], [effects["spawners"], -effects["catch"]], atol=1e-3 if space else 1e-4
+    )
+
+
+def test_replicates_that_share_a_draw_count_as_one():
+    rng, pairs = np.random.default_rng(0), DRAWS // 2
+    pair = np.arange(20 * DRAWS) % DRAWS // 2
+    shared = np.mean([error_of_median(rng.standard_normal(pairs)[pair]) for _ in range(10)])
+    apart = np.mean([error_of_median(rng.standard_normal(len(pair))) for _ in range(10)])
+    # The median of n standard normals has a variance of π / 2n.
+    np.testing.assert_allclose([shared, apart], np.sqrt(np.pi / 2 / np.array([pairs, len(pair)])), rtol=0.25)
