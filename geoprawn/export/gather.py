@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from geoprawn.errors import InputError, listing, suggest
+from geoprawn.export.conditioned import conditioned_recruits, say_conditioned, with_recruits
 from geoprawn.export.handover import ROLES, Closures, Floats, Handover
 from geoprawn.feedback import inform, warn
 from geoprawn.io.saved import Saved
@@ -47,9 +48,19 @@ def gather(sources: Sequence[Saved], choices: Choices) -> Handover:
     if choices.draws * len(names) ** 2 * len(steps) > MOST_DRAWN:
         raise InputError(f"{choices.draws:,} draws would pass the limit of {MOST_DRAWN:,} numbers. Lower --draws.")
     maps = _fractions(main, areas, choices.group)
-    monthly = _monthly(moved, names, choices)
+    # Conditioned recruits and movement were fitted together, so neither goes with another folder's.
+    held = conditioned_recruits(areas, species) if moved is None or moved is main else None
+    monthly = _monthly(moved, names, choices if held is None else replace(choices, species=species))
     fractions = maps.to_numpy(float)
     draws = _fraction_draws(maps, areas, choices) if choices.draws else None
+    variables = [variable if group == ALL else f"{variable} ({group})" for variable, group in maps.columns]
+    roles = _roles(main, maps, species, choices.recruits, guess=held is None)
+    if held is not None:
+        say_conditioned(str(species), moved is not None, choices.recruits)
+    if held is not None and choices.recruits is None:
+        held = held if moved is None or len(monthly) > 1 else held[:1]
+        fractions, draws = with_recruits(fractions, draws, held, choices.draws)
+        roles["recruits"], variables = len(variables), [*variables, f"{species} recruits (conditioned)"]
     has_outside = bool((monthly[0, :, :-1, -1] > _TRACE).any() or (fractions[-1] > _TRACE).any())
     if has_outside and choices.outside == "keep":
         inform(
@@ -72,9 +83,9 @@ def gather(sources: Sequence[Saved], choices: Choices) -> Handover:
         names,
         areas["area_km2"].values[: len(names)],
         has_outside,
-        [variable if group == ALL else f"{variable} ({group})" for variable, group in maps.columns],
+        variables,
         fractions,
-        _roles(main, maps, species, choices.recruits),
+        roles,
         steps,
         movement[0],
         fraction_draws=draws,
@@ -198,15 +209,15 @@ def _fraction_draws(maps: pd.DataFrame, areas: xr.Dataset, choices: Choices) -> 
     return draws
 
 
-def _roles(source: Saved, maps: pd.DataFrame, species: str | None, recruits: str | None) -> dict[str, int]:
-    """Which column of the fractions plays each role."""
+def _roles(source: Saved, maps: pd.DataFrame, species: str | None, recruits: str | None, guess: bool) -> dict[str, int]:
+    """Which column of the fractions plays each role. With `guess`, recruits that have none take the stock's."""
     variables = [variable for variable, _ in maps.columns]
     named = dict(source.run.get("variables", {}).get(species, {}))
     if recruits is not None:
         named["recruits"] = _chosen(recruits, variables, "variable")
     elif source.run["command"] == "map" and len(variables) == 1:
         named["stock"] = variables[0]
-    if "recruits" not in named and variables.count(named.get("stock")) == 1:
+    if guess and "recruits" not in named and variables.count(named.get("stock")) == 1:
         named["recruits"] = named["stock"]
         warn(f"No map of recruits was named, so they are assumed to arrive where '{named['stock']}' is.")
     roles = {role: variables.index(named[role]) for role in ROLES if variables.count(named.get(role)) == 1}

@@ -15,7 +15,7 @@ from scipy.linalg import block_diag
 import geoprawn as gp
 from geoprawn.report.folder import write_folder
 from geoprawn.report.page import Page
-from geoprawn.simulation.model import Moves
+from geoprawn.simulation.matrices import Moves
 from geoprawn.space.projection import local_crs
 from geoprawn.space.zones import make_zones
 from geoprawn.study.results import Results
