@@ -185,6 +185,10 @@ class Model:
     fleet_draws: FleetDraws | None = None
     last_starts: dict[int, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Workers are not sent the last starts, which they can find again."""
+        return vars(self) | {"last_starts": {}}
+
     def prepared(self) -> "Model":
         """The model with its arrays worked out, so that every worker is sent the same digits."""
         _ = self.stocks, self.ground, self.steps, self.variants
