@@ -8,7 +8,6 @@ import numpy as np
 import shapely
 
 import geoprawn as gp
-from benchmarks.published import EXAMPLE
 from benchmarks.timing import in_new_process
 from geoprawn.design.problem import Problem, Request
 from geoprawn.design.search import Candidate
@@ -20,6 +19,7 @@ from geoprawn.space.zones import dissolve
 from geoprawn.study.loaded import Loaded, load, open_study
 from geoprawn.study.pipeline import closure_scenarios, evaluate_loaded
 
+EXAMPLE = Path(__file__).parent.parent / "gis_data"
 EFFORT, LIMIT, FRESH_SEED, RANDOM = 12000, 0.05, 2026, 200
 
 

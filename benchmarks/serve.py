@@ -3,10 +3,12 @@
 import statistics
 import tempfile
 import time
+from pathlib import Path
 
-from benchmarks.published import EXAMPLE
 from benchmarks.timing import in_new_process
 from tests.app import driving
+
+EXAMPLE = Path(__file__).parent.parent / "gis_data"
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:

@@ -29,8 +29,8 @@ _ANSWER = _html(
     "{% if doubts %}<h2>What to distrust</h2><ul>{% for text in doubts %}<li>{{ text }}{% endfor %}</ul>{% endif %}"
 )
 _TABLE = _html(
-    "<h2>Candidates</h2><p>Brackets hold the {{ level }}. A report adds the checks against the survey and on finer "
-    "cells, and takes some seconds.</p><table><tr>{% for title in table %}<th>{{ title }}{% endfor %}<th>download"
+    "<h2>Candidates</h2><p>Brackets hold the {{ level }}. A report adds the maps and the checks on the answer, "
+    "and takes longer.</p><table><tr>{% for title in table %}<th>{{ title }}{% endfor %}<th>download"
     "{% for key, row in table.iterrows() %}<tr>{% for cell in row %}<td>{{ cell }}{% endfor %}<td>"
     '<a href="/candidates/{{ key }}/closure.geojson" download>polygon</a> '
     '<a href="/candidates/{{ key }}/report.html" download>report</a>{% endfor %}</table>'
@@ -52,7 +52,7 @@ def message(text: str, error: bool = False) -> str:
 def answer(judged: Judged, more: Sequence[Note] = ()) -> str:
     """The sentences that `evaluate` prints, and its warnings."""
     results = judged.results
-    sentences = (effect_sentences(results) if results.model is not None else []) + overlap_sentences(results)
+    sentences = (effect_sentences(results) if "effects" in results.tables else []) + overlap_sentences(results)
     caveat = results.settings.get("caveat")
     doubts = [note.text for note in [*more, *results.notes] if note.warning and note.text != caveat]
     return _ANSWER.render(name=judged.name, sentences=sentences, doubts=doubts)

@@ -3,7 +3,7 @@
 import secrets
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -57,15 +57,19 @@ class Desk:
 
     def warm_up(self) -> None:
         """Compile the kernel and find any fault in the study, before the first question."""
-        polygons = self.loaded.space.zones.frame[:1]
+        study, polygons = self.loaded.study, self.loaded.space.zones.frame[:1]
+        once = study.simulation.model_copy(update={"replicates": 1})
+        quick = replace(self.loaded, study=study.model_copy(update={"simulation": once}))
         with collect_notes():
-            evaluate_loaded(self.loaded, polygons, closure_scenarios(polygons), brief=True)
+            evaluate_loaded(quick, polygons, closure_scenarios(polygons), brief=True)
+        self.loaded.kept.update(quick.kept)  # none of which depends on the replicates
 
     def judge(self, polygons: gpd.GeoDataFrame, name: str, **terms: Any) -> Judged:
         """Evaluate a closure on the terms of `closure_scenarios`, and keep it."""
         scenarios = closure_scenarios(polygons, **terms)
         with collect_notes():
             results = evaluate_loaded(self.loaded, polygons, scenarios, brief=True)
+        results.model = None  # its draws take tens of megabytes, and the page needs only the tables
         name = name.strip() or f"Candidate {len(self.judged) + 1}"
         judged = Judged(name, secrets.token_hex(12), polygons, scenarios, results)
         self.judged[judged.key] = judged

@@ -14,7 +14,8 @@ from tornado.httpclient import HTTPClientError, HTTPRequest
 from tornado.websocket import websocket_connect
 
 import geoprawn as gp
-from geoprawn.app.desk import drawn, uploaded
+from geoprawn.app.desk import Desk, drawn, uploaded
+from geoprawn.study.loaded import load, open_study
 from tests.app import driving
 from tests.making import STRIP, boxes, even_study
 
@@ -27,7 +28,7 @@ def study(tmp_path_factory):
     folder, rng = tmp_path_factory.mktemp("study"), np.random.default_rng(0)
     lon, lat = rng.uniform((150, -20), (151.5, -19.5), (60, 2)).T
     pd.DataFrame({"lon": lon, "lat": lat, "kg": rng.gamma(5, lon - 149.5)}).to_csv(folder / "survey.csv", index=False)
-    extra = '[survey]\nfile = "survey.csv"\n[movement]\nspread_km = 6\ngrid_minutes = 15'
+    extra = 'years = 4\n[survey]\nfile = "survey.csv"\n[movement]\nspread_km = 6\ngrid_minutes = 15'
     path = even_study(folder, extra, regions={HOSTILE: STRIP["west"], "rest": (150.5, -20, 151.5, -19.5)})
     path.write_text(path.read_text().replace("[species.prawn]", '[species.prawn]\nstock = "kg"'))
     return path
@@ -107,6 +108,17 @@ def test_uploads_are_read_whole_or_refused(page, study, tmp_path):
         page.locator("input[type=file]").set_input_files(tmp_path / f"{name}.geojson")
         page.get_by_text(said).wait_for()
     assert_says(driving.evaluate(page, "ring"), gp.evaluate(study, tmp_path / "ring.geojson"))
+
+
+def test_answers_share_their_groundwork_and_leave_no_trace_in_it(study, tmp_path):
+    desk, closure = Desk(load(*open_study(study, resolution="cells")), tmp_path), boxes({"c": STRIP["middle"]})
+    desk.warm_up()
+    errors = vars(desk.loaded.kept["groundwork"])["errors"]
+    desk.judge(boxes({"c": STRIP["east"]}), "", months=[4, 5], displaced="leaves")
+    found = desk.judge(closure, "").results.tables["effects"]
+    assert desk.loaded.kept["groundwork"].errors is errors
+    expected = gp.evaluate(study, closure, resolution="cells").tables["effects"]
+    pd.testing.assert_frame_equal(found, expected, check_exact=True)
 
 
 def status(address, path="/", method="GET", **headers):
