@@ -49,6 +49,17 @@ def message(text: str, error: bool = False) -> str:
     return _MESSAGE.render(text=text, error=error)
 
 
+def working(rough: pd.Series | None = None) -> str:
+    """What is said during the work, with any `first_look` at the effect."""
+    if rough is None:
+        return message("Working…")
+    effects = "; ".join(
+        f"{name} spawners {change(rough[name, 'spawners'])} and catch {change(rough[name, 'catch'])}"
+        for name in rough.index.unique("species")
+    )
+    return message(f"A first look, on coarse cells and at best estimates: {effects}. Working out the answer…")
+
+
 def answer(judged: Judged, more: Sequence[Note] = ()) -> str:
     """The sentences that `evaluate` prints, and its warnings."""
     results = judged.results

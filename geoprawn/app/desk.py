@@ -3,14 +3,17 @@
 import secrets
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
+from geoprawn.app.first_look import first_look
 from geoprawn.design.outline import geojson_text
 from geoprawn.errors import InputError
 from geoprawn.feedback import Note, collect_notes
@@ -63,6 +66,12 @@ class Desk:
         with collect_notes():
             evaluate_loaded(quick, polygons, closure_scenarios(polygons), brief=True)
         self.loaded.kept.update(quick.kept)  # none of which depends on the replicates
+
+    def look(self, polygons: gpd.GeoDataFrame, **terms: Any) -> pd.Series | None:
+        """A rough effect, on the terms of `judge`. Any fault is left for that to name."""
+        with suppress(InputError):
+            return first_look(self.loaded, polygons, closure_scenarios(polygons, **terms))
+        return None
 
     def judge(self, polygons: gpd.GeoDataFrame, name: str, **terms: Any) -> Judged:
         """Evaluate a closure on the terms of `closure_scenarios`, and keep it."""

@@ -3,6 +3,7 @@
 import asyncio
 import base64
 import binascii
+from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
 from typing import Any
@@ -73,7 +74,8 @@ class Visit:
         self.name = TextInput(title="Name", max_length=80, width=170)
         self.button = Button(label="Evaluate", button_type="primary", align="end", width=170)
         self.earlier = Select(title="Show an earlier candidate", width=170)
-        self.status, self.answer, self.table = _text(width=_WIDTH), _text(width=_WIDTH, name="answer"), _text()
+        self.status, self.answer = (_text(width=_WIDTH, name=name) for name in ("status", "answer"))
+        self.table = _text()
         clear = Button(label="Clear the map", align="end")
         clear.on_click(lambda: self._show(None))
         self.button.on_click(self._evaluate)
@@ -99,6 +101,8 @@ class Visit:
     def _outdate(self, attr: str, old: Any, new: Any) -> None:
         """An answer must not stand beside a polygon or terms that it is not for. It stays among the candidates."""
         self.answer.text, self.changed = "", True
+        if self.button.disabled:
+            self.status.text = answers.working()
 
     def _file_input(self) -> FileInput:
         sent = ColumnDataSource({"name": [], "content": [], "time": []}, name="upload")
@@ -159,13 +163,20 @@ class Visit:
         except InputError as error:
             self.status.text, self.answer.text = answers.message(str(error), error=True), ""
             return
-        self.button.disabled, self.status.text, self.answer.text = True, answers.message("Working…"), ""
+        self.button.disabled, self.status.text, self.answer.text = True, answers.working(), ""
         terms = {"months": sorted(month + 1 for month in self.months.active), "displaced": self.displaced.value}
         terms |= {"effort": self.effort.value, "trigger_effort": self.trigger.value}
         self.changed = False
-        job = self.desk.queue.submit(self.desk.judge, polygons, self.name.value, **terms)
+        self._when_done(self.desk.queue.submit(self.desk.look, polygons, **terms), self._look)
+        self._when_done(self.desk.queue.submit(self.desk.judge, polygons, self.name.value, **terms), self._finish)
+
+    def _when_done(self, job: Future[Any], then: Callable[[Future[Any]], None]) -> None:
         loop, add = asyncio.get_running_loop(), self.document.add_next_tick_callback
-        job.add_done_callback(lambda done: loop.call_soon_threadsafe(add, partial(self._finish, done)))
+        job.add_done_callback(lambda done: loop.call_soon_threadsafe(add, partial(then, done)))
+
+    def _look(self, job: Future[Any]) -> None:
+        if self.button.disabled and not self.changed:
+            self.status.text = answers.working(job.result())
 
     def _finish(self, job: Future[Judged]) -> None:
         self.button.disabled = False

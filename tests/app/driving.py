@@ -79,15 +79,20 @@ def on_map(page):
     return list(zip(xs, ys, strict=True))
 
 
-def ask(page):
-    """Press Evaluate, and watch every frame for the answer."""
+def first_look(page):
+    """Press Evaluate, and watch every frame for the rough effect."""
     page.get_by_role("button", name="Evaluate").click()
+    return page.wait_for_function(f"{_MODEL}('status').text.match(/A first look[^<]*/)?.[0]").json_value()
+
+
+def wait_for_answer(page):
     page.wait_for_function(f"{_MODEL}('answer').text")
 
 
 def evaluate(page, name):
     """The answer for the polygons on the map."""
     page.get_by_label("Name").fill(name)
-    ask(page)
+    page.get_by_role("button", name="Evaluate").click()
+    wait_for_answer(page)
     page.get_by_role("heading", name=name, exact=True).wait_for()
     return page.locator(".answer").inner_text()

@@ -2,6 +2,7 @@ import asyncio
 import http.client
 import json
 import os
+import re
 import socket
 from urllib.parse import urlsplit
 
@@ -107,7 +108,12 @@ def test_uploads_are_read_whole_or_refused(page, study, tmp_path):
     for name, said in (("large", "is over 5 MB"), ("broken", "broken.geojson"), ("ring", "It has holes")):
         page.locator("input[type=file]").set_input_files(tmp_path / f"{name}.geojson")
         page.get_by_text(said).wait_for()
-    assert_says(driving.evaluate(page, "ring"), gp.evaluate(study, tmp_path / "ring.geojson"))
+    rough, expected = driving.first_look(page), gp.evaluate(study, tmp_path / "ring.geojson")
+    assert_says(page.locator(".answer").inner_text(), expected)
+    assert not page.get_by_text("A first look").count()
+    shown = [float(own.replace("−", "-")) / 100 for own in re.findall(r"([−+]?[\d.]+)%", rough)]
+    effects = expected.tables["effects"].query("metric in ['spawners', 'catch']")
+    assert ((effects["lower"] < shown) & (shown < effects["upper"])).all()
 
 
 def test_answers_share_their_groundwork_and_leave_no_trace_in_it(study, tmp_path):
