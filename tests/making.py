@@ -1,5 +1,8 @@
 """Small studies and polygons for tests."""
 
+import json
+import re
+
 import geopandas as gpd
 import shapely
 
@@ -38,6 +41,20 @@ replicates = 20
 """
     (folder / "study.toml").write_text(text)
     return folder / "study.toml"
+
+
+def amend(path, section, **keys):
+    """Sets keys in one section of a TOML file, adding the section if it is missing. None removes a key."""
+    before, _, after = path.read_text("utf-8").partition(f"[{section}]\n")
+    own, *later = re.split(r"(?m)^(?=\[)", after, maxsplit=1)
+    kept = [line for line in own.splitlines() if line.partition(" =")[0] not in keys]
+    added = [f"{key} = {json.dumps(given)}" for key, given in keys.items() if given is not None]
+    path.write_text("\n".join([before, f"[{section}]", *added, *kept, *later, ""]), "utf-8")
+    return path
+
+
+def warned(results, words):
+    return any(words in note.text for note in results.notes if note.warning)
 
 
 def value(table, column, **where):

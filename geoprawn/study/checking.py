@@ -25,7 +25,7 @@ from geoprawn.io.toml import read_toml
 from geoprawn.settings import validated
 from geoprawn.simulation.projection import check_size
 from geoprawn.space.nearness import around_most, check_near
-from geoprawn.space.projection import local_crs
+from geoprawn.space.projection import KM2, local_crs
 from geoprawn.space.zones import make_zones
 from geoprawn.study.biology import read_life
 from geoprawn.study.groups import groups_of
@@ -187,7 +187,7 @@ def _survey(found: Check, study: Study) -> None:
 
 
 def _space(found: Check, study: Study) -> Space | None:
-    """The regions, the land and every closure."""
+    """The regions, the land, the stock's range and every closure."""
     results, space, reading = found.results, None, study.space.reading
     standing = [closure.area for closure in study.fishery.closure]
     areas = list(dict.fromkeys(standing + [own.area for scenario in study.scenario for own in scenario.closure]))
@@ -195,13 +195,19 @@ def _space(found: Check, study: Study) -> Space | None:
         with strict_attempt():
             space = Space.read(study.space, results.inputs)
     if space is None:
-        for name in [*filter(None, [study.space.land]), *(area for area in areas if Path(area).suffix)]:
+        outlines = filter(None, [study.space.land, study.space.range])
+        for name in [*outlines, *(area for area in areas if Path(area).suffix)]:
             with strict_attempt():
                 read_polygons(results.inputs.path(name), reading.for_outlines(), named=False)
         if study.space.regions is not None:
             found.polygons(study.space.regions, reading)
         return None
     results.zones, results.land, names = space.zones, space.land, space.zones.names
+    if space.range is not None:
+        inform(
+            f"{study.space.range}: the stock's range is {space.range.area / KM2:,.0f} km² of water, and covers "
+            f"{space.range.intersection(space.zones.domain).area / space.zones.domain.area:.0%} of the regions."
+        )
     for name in [*study.fishery.excluded_regions, *(name for fleet in study.fishery.fleet for name in fleet.regions)]:
         if name not in names:
             complain(Problem(f"[fishery] names an unknown region '{name}'. {suggest(name, names)}"))

@@ -1,7 +1,7 @@
 """A run's regions, land and closures, in one projection."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import geopandas as gpd
 import numpy as np
@@ -58,11 +58,15 @@ def read_land(name: str | None, inputs: Inputs, reading: Reading, around: gpd.Ge
 
 @dataclass(frozen=True)
 class Space:
-    """Regions that do not overlap, with the land taken out, and the raster grid over them."""
+    """Regions that do not overlap, with the land taken out, and the raster grid over them.
+
+    `range` is the water of the stock's range, where the study states one.
+    """
 
     zones: Zones
     land: shapely.Geometry | None
     grid: Grid
+    range: shapely.Geometry | None = None
 
     @classmethod
     def read(cls, section: SpaceSection, inputs: Inputs, fallback: gpd.GeoDataFrame | None = None) -> "Space":
@@ -79,16 +83,24 @@ class Space:
             read_land(section.land, inputs, section.reading, regions),
         )
         zones = without_overlaps(make_zones(regions, grid.crs, land=land))
-        return cls(zones, None if land is None else dissolve(land, grid.crs), grid)
+        space = cls(zones, None if land is None else dissolve(land, grid.crs), grid)
+        if section.range is None:
+            return space
+        stated = read_polygons(inputs.path(section.range), section.reading.for_outlines(), named=False)
+        return replace(space, range=space._water(stated, f"The range {section.range}"))
 
-    def water_in(self, polygons: gpd.GeoDataFrame, name: str) -> shapely.Geometry:
-        """A closure's water, which must touch the regions."""
+    def _water(self, polygons: gpd.GeoDataFrame, subject: str) -> shapely.Geometry:
         area = dissolve(near_part(polygons, self.zones.frame, whole=True), self.zones.crs)
         if self.land is not None:
             area = polygonal(area.difference(self.land))
+        if area.intersection(self.zones.domain).area < 1:
+            raise InputError(f"{subject} has no water in the study's regions. Check its position and CRS.")
+        return area
+
+    def water_in(self, polygons: gpd.GeoDataFrame, name: str) -> shapely.Geometry:
+        """A closure's water, which must touch the regions."""
+        area = self._water(polygons, f"The closure {name}")
         inside = area.intersection(self.zones.domain).area
-        if inside < 1:
-            raise InputError(f"The closure {name} has no water in the study's regions. Check its position and CRS.")
         if inside < _MOSTLY_INSIDE * area.area:
             warn(
                 f"Only {inside / KM2:,.1f} of the {area.area / KM2:,.1f} km² of the closure {name} lie in the "

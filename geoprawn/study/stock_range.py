@@ -7,10 +7,8 @@ import shapely
 
 from geoprawn.errors import InputError
 from geoprawn.feedback import inform
-from geoprawn.io.polygons import read_polygons
 from geoprawn.kriging.kriged import Kriged
-from geoprawn.space.projection import near_part, polygonal
-from geoprawn.space.zones import dissolve
+from geoprawn.space.projection import polygonal
 from geoprawn.study.loaded import Loaded
 from geoprawn.study.results import ALL
 
@@ -31,15 +29,12 @@ class Water:
 
 def water_of(loaded: Loaded) -> Water:
     """The stock's range is as stated, or else the surveyed part of the regions."""
-    space, section = loaded.space, loaded.study.space
+    space = loaded.space
     land, domain = space.land or shapely.Polygon(), space.zones.domain
     seamless = domain.buffer(_SEAM_M, join_style="mitre").buffer(-_SEAM_M, join_style="mitre")
     home = polygonal(seamless.difference(land)) if seamless.area > (1 + 1e-9) * domain.area else domain
-    if section.range is not None:
-        stated = read_polygons(loaded.inputs.path(section.range), section.reading.for_outlines(), named=False)
-        home = polygonal(dissolve(near_part(stated, space.zones.frame, whole=True), space.zones.crs).difference(land))
-        if home.intersection(domain).area < 1:
-            raise InputError(f"The range {section.range} has no water in the regions. Check its position and CRS.")
+    if space.range is not None:
+        home = space.range
     elif (surveyed := _surveyed(loaded)) is not None:
         home = polygonal(home.intersection(surveyed))
         if home.area < 1:
@@ -51,7 +46,7 @@ def water_of(loaded: Loaded) -> Water:
             )
     reach = shapely.Polygon()
     if (reach_m := min(1000 * _reach_km(loaded), np.sqrt(home.area))) > 0:
-        around = home.simplify(reach_m / 20).buffer(reach_m, 4)
+        around = home.simplify(reach_m / 20).buffer(reach_m, quad_segs=4)
         parts = shapely.get_parts(polygonal(around.difference(land).difference(home)))
         reach = shapely.MultiPolygon(list(parts[shapely.dwithin(parts, home, _SEAM_M)]))
     return Water(home, reach, polygonal(domain.difference(home).difference(reach)))
@@ -75,12 +70,13 @@ def _surveyed(loaded: Loaded) -> shapely.Geometry | None:
         return None
     among = polygonal(shapely.coverage_union_all(small))
     shapely.prepare(among)
-    lone = shapely.buffer(shapely.points(xy[~shapely.intersects_xy(among, *xy.T)]), _MARGIN * spacing, 2)
+    lone = shapely.buffer(shapely.points(xy[~shapely.intersects_xy(among, *xy.T)]), _MARGIN * spacing, quad_segs=2)
     around = shapely.union_all([among.buffer(_MARGIN * spacing, join_style="mitre", mitre_limit=1.5), *lone])
     if (logbook := loaded.logbook) is not None and not logbook.footprints.are_points:
         cells = logbook.footprints.shapes[logbook.footprints.gather(logbook.amounts.to_numpy()) > 0]
-        fished = shapely.union_all(cells[shapely.intersects(cells, around.difference(among))]).buffer(_SEAM_M, 1)
-        beside = fished.buffer(spacing, join_style="mitre").difference(fished.buffer(-_SEAM_M, 1))
+        outermost = cells[shapely.intersects(cells, around.difference(among))]
+        fished = shapely.union_all(outermost).buffer(_SEAM_M, quad_segs=1)
+        beside = fished.buffer(spacing, join_style="mitre").difference(fished.buffer(-_SEAM_M, quad_segs=1))
         around = around.difference(beside.difference(shapely.union_all([among.buffer(_SEAM_M), *lone])))
     return polygonal(around)
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from tests.io import test_polygons
-from tests.making import STRIP, boxes, even_study
+from tests.making import STRIP, amend, boxes, even_study
 
 GOOD = "site,date,lon,lat,kg\n" + "".join(
     f"{n},2007-05-{n + 1:02d},{150.05 + n * 0.07:.2f},-19.{6 + n % 3},{n}\n" for n in range(20)
@@ -53,6 +53,23 @@ def test_every_problem_of_a_study_is_listed_at_once(cli):
     ):
         assert cause in said
     assert "Found 9 problems" in said
+
+
+def test_a_study_s_range_is_read_and_described(cli):
+    amend(even_study(Path()), "space", range="range.geojson")
+    assert "no file range.geojson" in cli("check study.toml", 2)
+    boxes({"north of the equator": (150, 19.5, 151, 20)}, "range.geojson")
+    assert "The range range.geojson has no water" in cli("check study.toml", 2)
+    boxes({"west": STRIP["west"]}, "range.geojson")
+    assert "covers 33% of the regions" in cli("check study.toml")
+
+
+def test_a_damaged_range_is_listed_beside_damaged_regions(cli):
+    amend(even_study(Path()), "space", range="range.geojson")
+    for name in ("regions.geojson", "range.geojson"):
+        Path(name).write_text("{")
+    said = cli("check study.toml", 2)
+    assert "regions.geojson" in said and "range.geojson" in said
 
 
 def test_the_example_has_no_problems(cli, example):
