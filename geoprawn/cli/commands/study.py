@@ -13,7 +13,12 @@ Effort = Annotated[float | None, typer.Option(help="The main fleet's yearly effo
 Displaced = Annotated[str, typer.Option(metavar="moves|leaves", help="What displaced effort does.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Simulate on the Dask cluster at this address.")]
 Resolution = Annotated[
-    str | None, typer.Option(metavar="regions|cells", help="The model's places, in place of the study's.")
+    str | None,
+    typer.Option(
+        metavar="auto|regions|cells",
+        help="The model's places, in place of the study's: cells that are halved until the effect settles (auto), "
+        "the regions, or cells of the study's grid_minutes.",
+    ),
 ]
 
 
