@@ -1,16 +1,18 @@
 """The error of each estimator of movement, on tags from seas whose drift and spread are known."""
 
+from pathlib import Path
+
 import numpy as np
 import shapely
 
 import geoprawn as gp
-from benchmarks.published import EXAMPLE
 from geoprawn.example.drift import SPREAD_KM, drift_km
 from geoprawn.feedback import collect_notes
 from geoprawn.io.options import Reading
 from geoprawn.study.moving import MovementRequest, estimate_movement
 from tests.movement.swimming import PENINSULA, Sea
 
+EXAMPLE = Path(__file__).parent.parent / "gis_data"
 SEAS = {"even": Sea(), "uneven": Sea(True), "uneven, with a peninsula": Sea(True, PENINSULA)}
 DATA_SETS, TAGS = 20, 2500
 

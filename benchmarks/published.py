@@ -1,12 +1,11 @@
-"""The example's ten scenarios beside Table 4.5 of Turnbull et al. (2009)."""
+"""Ten scenarios under Turnbull's model, beside Table 4.5 of Turnbull et al. (2009)."""
 
-from pathlib import Path
+import tempfile
 
 import geoprawn as gp
 from geoprawn.feedback import collect_notes
 from tests.study import published
 
-EXAMPLE = Path(__file__).parent.parent / "gis_data"
 COLUMNS = {
     "biomass_to_target": published.BIOMASS_TO_TARGET,
     "p_below_msy": published.P_BELOW_MSY,
@@ -15,8 +14,8 @@ COLUMNS = {
 }
 
 if __name__ == "__main__":
-    with collect_notes():
-        tables = gp.run(EXAMPLE).tables
+    with collect_notes(), tempfile.TemporaryDirectory() as folder:
+        tables = gp.run(published.write_study(folder)).tables
     for species, rows in tables["comparison"].groupby("species"):
         print(f"{species}: {', '.join(COLUMNS)}, as ours (published)")
         for index, row in enumerate(rows.to_dict("records")):

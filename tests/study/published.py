@@ -1,5 +1,12 @@
 """Figures from Turnbull et al. (2009), for the ten scenarios of Table 4.4 in their order."""
 
+import shutil
+from pathlib import Path
+
+from tests.making import amend
+
+RECORDS = Path(__file__).parent / "turnbull"
+
 # Table 4.5
 BIOMASS_TO_TARGET = {
     "tiger": [1.14, 0.92, 0.76, 0.71, 0.62, 0.62, 0.62, 1.02, 0.77, 1.57],
@@ -19,3 +26,10 @@ RELATIVE_CPUE = {
 }
 # Table 5.9: endeavour prawns at steepness 0.5
 MSY_T, MSY_TO_UNFISHED = 1105, 0.43
+
+
+def write_study(folder):
+    """A copy of the records, with the settings that give the report's own model."""
+    study = shutil.copytree(RECORDS, Path(folder) / RECORDS.name) / "study.toml"
+    amend(study, "simulation", conditioning="none", resolution="regions")
+    return amend(study, "fishery", fleet_rule="area")
