@@ -34,51 +34,24 @@ def simulate_surfaces(surface: xr.Dataset, replicates: int = 100, *, seed: int =
     most = MOST_VALUES // (grid.rows * grid.columns)
     if not 1 <= replicates <= most:
         raise InputError(f"This grid allows 1 to {most:,} replicates, not {replicates:,}. Give fewer, or larger cells.")
-    estimate = surface["estimate"].values.ravel()[cells, None]
+    at, solver, variogram = cell_points(surface, grid, cells), kriged.solver, kriged.variogram
+    estimate, variance = (surface[name].values.ravel()[cells, None] for name in ("estimate", "variance"))
+    factor = kriged.variance_factor(at.xy_km)[:, None]
+    sd = np.sqrt(np.maximum(variance - variogram.nugget * factor, 0))
+    sigma = np.sqrt(np.log1p(ratio(sd, estimate) ** 2))
+    positions, count = np.vstack([solver.positions, solver.scaled(at.km)]), len(kriged.sites)
     maps = np.full((replicates, grid.rows * grid.columns), np.nan, np.float32)
-    errors = _Errors(surface, kriged)
     for start in track(range(0, replicates, _BATCH), "Simulating"):
-        error = errors.standard(np.random.default_rng([seed, start]))
-        drawn = estimate * errors.factor(error) if kriged.clipped else estimate + errors.sd * error
+        rng = np.random.default_rng([seed, start])
+        field = np.sqrt(variogram.partial_sill) * unconditional(rng, variogram.shape, positions)
+        tows = field[:count] + rng.normal(0, np.sqrt(variogram.nugget), (count, _BATCH))
+        error = ratio((field[count:] - solver.interpolate(at, tows)) * np.sqrt(factor), sd)
+        drawn = estimate * np.exp(sigma * error - sigma**2 / 2) if kriged.clipped else estimate + sd * error
         maps[start : start + _BATCH, cells] = drawn.T[: replicates - start]
     like = surface["estimate"]
     coords = {"replicate": np.arange(1, replicates + 1), **like.coords}
     found = xr.DataArray(maps.reshape(-1, *grid.shape), coords, ("replicate", *like.dims), surface.attrs["variable"])
     return found.assign_attrs(cell_km=grid.cell_km).rio.write_crs(grid.crs)
-
-
-def relative_errors(surface: xr.Dataset, count: int, seed: list[int]) -> NDArray[np.floating]:
-    """Up to 100 draws of a true density over its map, by draw and cell. They come in pairs of opposite errors."""
-    errors = _Errors(surface, Kriged.of(surface))
-    factors = np.ones((count, surface["estimate"].size), np.float32)
-    standard = errors.standard(np.random.default_rng(seed))
-    for draw in range(count):
-        factors[draw, errors.cells] = errors.factor((-1) ** draw * standard[:, [draw // 2]])[:, 0]
-    return factors
-
-
-class _Errors:
-    """The kriging error of each cell's true density."""
-
-    def __init__(self, surface: xr.Dataset, kriged: Kriged) -> None:
-        self.cells, self._kriged = kriged_cells(surface), kriged
-        self._at = cell_points(surface, Grid.of(surface), self.cells)
-        estimate, variance = (surface[name].values.ravel()[self.cells, None] for name in ("estimate", "variance"))
-        self._scale = kriged.variance_factor(self._at.xy_km)[:, None]
-        self.sd = np.sqrt(np.maximum(variance - kriged.variogram.nugget * self._scale, 0))
-        self._sigma = np.sqrt(np.log1p(ratio(self.sd, estimate) ** 2))
-
-    def standard(self, rng: np.random.Generator) -> Floats:
-        """A batch of draws (columns), each over its standard deviation."""
-        solver, variogram, count = self._kriged.solver, self._kriged.variogram, len(self._kriged.sites)
-        positions = np.vstack([solver.positions, solver.scaled(self._at.km)])
-        field = np.sqrt(variogram.partial_sill) * unconditional(rng, variogram.shape, positions)
-        tows = field[:count] + rng.normal(0, np.sqrt(variogram.nugget), (count, _BATCH))
-        return ratio((field[count:] - solver.interpolate(self._at, tows)) * np.sqrt(self._scale), self.sd)
-
-    def factor(self, standard: Floats) -> Floats:
-        """Those as lognormal factors with a mean of one."""
-        return np.exp(self._sigma * standard - self._sigma**2 / 2)
 
 
 def unconditional(rng: np.random.Generator, shape: int, positions: Floats) -> Floats:

@@ -5,9 +5,13 @@ from functools import cached_property
 
 import numpy as np
 import shapely
+import xarray as xr
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from geoprawn.kriging.simulate import relative_errors
+from geoprawn.kriging.kriged import Kriged
+from geoprawn.kriging.latent import density_draws
+from geoprawn.logbook.footprints import rasterise
 from geoprawn.simulation.arrays import Flags, Floats, Ints
 from geoprawn.simulation.conditioning import DRAWS
 from geoprawn.simulation.diffusion import Diffusion, Walk
@@ -20,6 +24,7 @@ from geoprawn.space.zones import ratio
 from geoprawn.study.build import Areas, say_assumed, standing_areas
 from geoprawn.study.cells import check_cell_count
 from geoprawn.study.loaded import Loaded
+from geoprawn.study.logbook import EFFORT
 from geoprawn.study.places import RANGE, REST, Layout, Shapes, lay_out
 from geoprawn.study.results import ALL, Layer
 from geoprawn.study.stock_range import Water, water_of
@@ -27,6 +32,7 @@ from geoprawn.study.survey import unusable_map
 
 _PATCHES = 3  # along each axis, within which recruitment varies as one
 _MAIN_STOCK = 0.99
+_LIGHT_FISHING, _NO_FISHING = 0.1, 0.02  # of the effort per km² that an animal usually meets
 
 
 @dataclass(frozen=True)
@@ -52,14 +58,25 @@ class Groundwork:
         return {own.variable: own for own in self.loaded.layers if own.group == ALL and own.variable in wanted}
 
     @cached_property
-    def errors(self) -> dict[str, Floats]:
-        """Draws of each species' true density over its map, by draw and raster cell."""
-        study = self.loaded.study
-        return {
-            name: relative_errors(self.layers[column].surface, DRAWS, [study.simulation.seed, index])
-            for index, name in enumerate(self.loaded.lives)
-            if (column := study.species[name].stock) is not None
-        }
+    def densities(self) -> dict[str, NDArray[np.float32]]:
+        """Draws of each species' true density, by draw and raster cell."""
+        study, found = self.loaded.study, {}
+        for index, name in enumerate(self.loaded.lives):
+            if (column := study.species[name].stock) is not None:
+                surface = self.layers[column].surface
+                found[name] = density_draws(surface, DRAWS, [study.simulation.seed, index], self._fishing(surface))
+        return found
+
+    def _fishing(self, surface: xr.Dataset) -> Floats:
+        """Rasters of how hard each cell is fished, and of whether it is, since a fleet knows where the stock lies."""
+        grid, logbook = Grid.of(surface), self.loaded.logbook
+        if logbook is None:
+            return np.zeros((0, *grid.shape))
+        squares = logbook.footprints.widened(Kriged.of(surface).sites.spacing_km)
+        effort = rasterise(squares, logbook.by_month.sum(axis=0), grid, EFFORT)["estimate"].values
+        stock = np.nan_to_num(surface["estimate"].values)
+        relative = ratio(effort * stock.sum(), (effort * stock).sum())
+        return np.array([np.log(relative + _LIGHT_FISHING), np.exp(-relative / _NO_FISHING)])
 
     @cached_property
     def occupied_km2(self) -> float:

@@ -9,11 +9,12 @@ import numpy as np
 import shapely
 from scipy.special import ndtr, ndtri
 
-from geoprawn.simulation.arrays import Floats
+from geoprawn.simulation.arrays import Flags, Floats
 from geoprawn.simulation.conditioning import DRAWS
 from geoprawn.simulation.model import FleetDraws, Model, Stock
 from geoprawn.space.coverage import coverage_km2
 from geoprawn.space.grid import Grid
+from geoprawn.space.projection import KM2
 from geoprawn.space.zones import ratio
 from geoprawn.study.operating_model import Built, Groundwork
 
@@ -26,6 +27,7 @@ _MOST_LEANING = 0.8
 _TARGETING = (0.0, 2.0)
 _FIELD_SCALE = 0.25  # of the root of the stock's area
 _WAVES = 64
+_SLIGHT = 0.05
 
 
 def _paired(half: Floats) -> Floats:
@@ -52,7 +54,7 @@ def with_plausible_draws(work: Groundwork, built: Built, model: Model) -> Model:
     middle = np.mean([stock.stock.shares() for stock in model.species], axis=0) @ centres
     position, stocks = (centres - middle) / (_FIELD_SCALE * np.sqrt(work.occupied_km2)), []
     for index, stock in enumerate(model.species):
-        rng, stock = np.random.default_rng([seed, index, 1]), _with_maps(work, stock, polygons)
+        rng, stock = np.random.default_rng([seed, index, 1]), _with_maps(work, stock, polygons, model.places.inhabited)
         if stock.evidence is not None and (walk := stock.evidence.walk) is not None:
             if not walk.observed:
                 factor = np.exp(_SPREAD_SD * _normals(rng))[:, None, None]
@@ -72,14 +74,23 @@ def with_plausible_draws(work: Groundwork, built: Built, model: Model) -> Model:
     return replace(model, fleet_draws=FleetDraws(targeting, effort, leaning * (low < high), welcome * (low < high)))
 
 
-def _with_maps(work: Groundwork, stock: Stock, polygons: list[shapely.Geometry]) -> Stock:
+def _with_maps(work: Groundwork, stock: Stock, polygons: list[shapely.Geometry], home: Flags) -> Stock:
     """A species' maps come from the same tows, so they share one error."""
-    if stock.name not in work.errors or stock.evidence is None:
+    if stock.name not in work.densities or stock.evidence is None:
         return stock
-    maps, columns = dict(stock.evidence.maps), work.loaded.study.species[stock.name].columns
-    cover = coverage_km2(polygons, Grid.of(work.layers[columns["stock"]].surface))
-    for role, column in columns.items():
-        estimate = np.nan_to_num(work.layers[column].surface["estimate"].values.ravel())
-        drawn = np.array([cover @ (estimate * own) for own in work.errors[stock.name]])
-        maps[role] = maps[role][0] * np.vstack([np.ones(len(polygons)), ratio(drawn, cover @ estimate, 1)])
-    return stock.with_evidence(maps=maps)
+    maps = {role: own[0] for role, own in stock.evidence.maps.items()}
+    surface = work.layers[work.loaded.study.species[stock.name].columns["stock"]].surface
+    cover, estimate = coverage_km2(polygons, Grid.of(surface)), surface["estimate"].values.ravel()
+    mapped = cover @ np.isfinite(estimate)
+    drawn = ratio(np.array([cover @ own for own in work.densities[stock.name]]), mapped) * shapely.area(polygons) / KM2
+    drawn = np.where(mapped > 0, drawn, maps["stock"]) * home
+    # Where the stock's map is nearly empty, the others' ratios to it say nothing, and take their usual values.
+    slight = _SLIGHT * drawn.mean(axis=0)
+    return stock.with_evidence(
+        maps={
+            role: np.vstack(
+                [own, drawn * ratio(own + slight * own.sum() / maps["stock"].sum(), maps["stock"] + slight)]
+            )
+            for role, own in maps.items()
+        }
+    )
