@@ -1,20 +1,38 @@
 """The report's account of how far to trust a projection."""
 
 from geoprawn.errors import listing
-from geoprawn.plots.doubts import sources_figure, survey_check_figure
-from geoprawn.report.numbers import change, percent
+from geoprawn.plots.doubts import sources_figure
+from geoprawn.report.holding import holding_section, is_conditioned
+from geoprawn.report.numbers import change
 from geoprawn.report.page import Block, Picture, Section, Table
 from geoprawn.study.results import Results
 
-_MOST_PANELS = 48
 # What each source is called, and what would narrow it.
 _SOURCES = {
     "maps": ("the survey's maps", "more survey sites"),
-    "movement": ("movement", "more tags"),
-    "fleet": ("how the fleet responds", "a study of how the fleet has answered earlier closures"),
+    "movement": ("movement", "more tag returns"),
+    "fleet": ("the fleet", "records of exactly where it fishes and of how it answered earlier closures"),
     "biology": ("biology", "a better assessment"),
     "variation": ("variation between years", None),
 }
+
+
+def _assumed_errors(results: Results) -> list[str]:
+    """The parts of a conditioned model's intervals that no record measures."""
+    model = results.model
+    if model is None or not model.held:
+        return []
+    moving = [own.evidence for own in model.species if own.evidence and own.evidence.walk]
+    low, high = model.fishery.response_range
+    drawn = {
+        "the stated rate of spread": any(own.walk and not own.walk.observed for own in moving),
+        "where unmapped recruits arrive": any("recruits" not in own.maps for own in moving),
+        "how closely effort follows the stock": model.places.effort is None
+        or (model.fleet_draws is not None and model.fleet_draws.effort is not None),
+        "how the fleet responds to a closure": model.ground.logbook_rule and low < high,
+    }
+    assumed = [name for name, varies in drawn.items() if varies]
+    return [f"The uncertainty of these is assumed, not measured: {'; '.join(assumed)}."] * bool(assumed)
 
 
 def _source_blocks(results: Results) -> list[Block]:
@@ -33,6 +51,7 @@ def _source_blocks(results: Results) -> list[Block]:
     silent = [_SOURCES[name][0] for name, rows in table.groupby("source", sort=False) if not rows["sd"].any()]
     if silent:
         sentences.append(f"No uncertainty was given for {listing(silent)}, so the intervals leave that out.")
+    sentences += _assumed_errors(results)
     caption = (
         f"The variance of the effect of '{table['scenario'].iloc[0]}' when one source varies and the others stay at "
         "their best estimates, as a share of their sum."
@@ -41,35 +60,29 @@ def _source_blocks(results: Results) -> list[Block]:
     return [" ".join(sentences), Picture.of(figure, caption, results)]
 
 
-def _survey_blocks(results: Results) -> list[Block]:
-    table = results.tables["survey_check"]
-    keys = ["species", "variable", "region"]
-    mean = table.groupby(keys, sort=False)[["surveyed", "modelled"]].mean().map(percent).reset_index()
-    blocks: list[Block] = [Table(mean, "Shares in the survey and in the model: means over the surveys", folded=True)]
-    if len(mean) <= _MOST_PANELS:
-        caption = (
-            "Each region's share in each survey, with its interval (points), and in the model once it has settled "
-            "at the starting effort (line)."
-        )
-        blocks.insert(0, Picture.of(survey_check_figure(table), caption, results))
-    return blocks
-
-
 def _resolution_blocks(results: Results) -> list[Block]:
     table = results.tables["resolution"]
-    shown = table.drop(columns="baseline").assign(
-        regions=table["regions"].map(change),
-        cells=table["cells"].map(change),
-        agree=table["agree"].map({True: "yes", False: "no"}),
+    first, resolution = table.iloc[0], results.settings["simulation"]["resolution"]
+    on_cells = resolution == "cells" or (resolution == "auto" and is_conditioned(results))
+    cells = f"cells of {first['cell_minutes']:g}′" if "cell_minutes" in table else "cells"
+    text, effects = f"The results are those on {cells if on_cells else 'the regions'}.", {"cells": cells}
+    if "other_cells" in table:
+        effects["other_cells"] = other = f"cells of {first['other_minutes']:g}′"
+        text += f" Cells were halved to see whether the effect had settled, and these were compared with {other}."
+    text += " A region mixes its animals at once, so where regions and cells differ, cells are the better guide."
+    shown = table[["scenario", "species", "metric"]].assign(
+        **{f"on {title}": table[column].map(change) for column, title in (effects | {"regions": "regions"}).items()}
     )
-    return [Table(shown, "Effects at best estimates, on regions and on cells", folded=bool(table["agree"].all()))]
+    checked = table[["regions", "cells"]].notna().all(axis=1)
+    shown["regions agree"] = table["agree"].map({True: "yes", False: "no"}).where(checked, "–")
+    return [text, Table(shown, "Effects at best estimates", folded=bool(table["agree"].all()))]
 
 
 def doubt_sections(results: Results) -> list[Section]:
-    """Where the spread comes from, and the checks against the survey and the other resolution."""
-    parts = [
-        ("uncertainty", "Where the uncertainty comes from", _source_blocks),
-        ("survey_check", "The model against the survey", _survey_blocks),
-        ("resolution", "Regions against cells", _resolution_blocks),
+    """Where the spread comes from, and the checks against the data and on other places."""
+    tables = results.tables
+    return [
+        Section("Where the uncertainty comes from", _source_blocks(results) if "uncertainty" in tables else []),
+        holding_section(results),
+        Section("The size of the model's places", _resolution_blocks(results) if "resolution" in tables else []),
     ]
-    return [Section(title, blocks(results)) for name, title, blocks in parts if name in results.tables]

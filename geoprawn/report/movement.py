@@ -5,6 +5,7 @@ import pandas as pd
 from geoprawn.movement.tables import EVERY, kind_labels, shown_groups
 from geoprawn.plots.chart import Chart
 from geoprawn.plots.movement import groups_figure, movement_figure
+from geoprawn.report.holding import is_conditioned
 from geoprawn.report.numbers import interval_label, percent
 from geoprawn.report.page import Block, Page, Picture, Section, Table
 from geoprawn.space.pieces import OUTSIDE
@@ -30,6 +31,7 @@ def movement_blocks(results: Results, chart: Chart) -> list[Block]:
         return []
     table = results.tables["movement"]
     caption = "All animals together. The matrix is for animals spread evenly over the region that they start in."
+    caption += " The model tilts these moves towards the stock's habitat." * is_conditioned(results)
     matrix = _square(table, table["probability"].map("{:.3f}".format))
     blocks: list[Block] = [
         Picture.of(movement_figure(chart, results.movement.typical, table), caption, results),

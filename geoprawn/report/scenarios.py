@@ -18,6 +18,7 @@ _PERFORMANCE: dict[str, tuple[str, Show]] = {
     "biomass_to_target": ("B ÷ target", fixed),
     "catch": ("catch (t)", number),
     "cpue": ("catch rate (kg)", number),
+    "fishing_mortality": ("F (a year)", number),
     "effort": ("effort", number),
     "profit": ("profit", number),
 }
@@ -104,11 +105,39 @@ def _effect_blocks(results: Results) -> list[Block]:
         }
         moved = displaced[displaced.groupby("scenario")["upper"].transform("any")]
         blocks.append(Table(_wide(moved, ["scenario"], "estimate", titles), "Effort in a year"))
-        blocks.append(
-            "Displaced effort is what the fleet would send to the closed ground. As stock builds up there, it can be "
-            "more than that ground had when open."
-        )
+        blocks.append(_displaced_text(results))
     return blocks
+
+
+def _displaced_text(results: Results) -> str:
+    """What the table counts, which depends on the fleet's rule and on whether the effort leaves."""
+    assert results.model is not None
+    fates = {scenario.displaced for scenario in results.scenarios if scenario.closure}
+    measured_on_baseline = results.model.held and "leaves" in fates
+    leaving = "Displaced effort that leaves the fishery is what the closed ground has in the same year with no closure."
+    if measured_on_baseline and "moves" not in fates:
+        return leaving
+    subject = "Displaced effort that moves" if measured_on_baseline else "Displaced effort"
+    if results.model.ground.logbook_rule:
+        text = f"{subject} is the closed ground's usual share of the effort, in the months when it is closed."
+    else:
+        text = (
+            f"{subject} is what the fleet would send to the closed ground. As stock builds up there, it can be more "
+            "than that ground had when open."
+        )
+    return f"{text} {leaving}" if measured_on_baseline else text
+
+
+def _mortality_text(performance: pd.DataFrame, compared: list[str]) -> list[Block]:
+    rows = performance[performance["metric"] == "fishing_mortality"]
+    if rows.empty:
+        return []
+    text = "F is the fishing mortality of the whole stock, weighted by biomass. On fished ground it can be far higher."
+    for scenario in compared:
+        own = rows.loc[rows["scenario"] == scenario, ["species", "estimate"]].to_numpy()
+        each = " and ".join(f"{number(value)} a year for {species}" for species, value in own)
+        text += f" Under '{scenario}' it is {each}."
+    return [text]
 
 
 def scenario_sections(results: Results) -> list[Section]:
@@ -134,6 +163,7 @@ def scenario_sections(results: Results) -> list[Section]:
     trajectories.append(Picture.of(compared_trajectories(runs, compared, results.level), bands, results))
     if len(compared) < len(names) <= _MOST_DRAWN:
         trajectories.append(Picture.of(scenario_trajectories(runs, results.level), f"Every scenario. {bands}", results))
+    performance += _mortality_text(tables["performance"], compared)
     return [
         Section("Effects", _effect_blocks(results)),
         Section("Scenarios", performance),
@@ -171,26 +201,3 @@ def _risk_blocks(results: Results, compared: list[str]) -> list[Block]:
         figure = effort_figure(tables["effort_by_region"], compared, unit)
         blocks.append(Picture.of(figure, "Mean effort by month and region.", results))
     return blocks
-
-
-def assumptions_section(results: Results) -> Section:
-    """Reference points, and every setting with its source."""
-    titles = ["species", "MSY (t)", "E_MSY", "B_MSY (t)", "unfished (t)", "B_MSY ÷ unfished", "catchability"]
-    blocks: list[Block] = [
-        "Animals and effort are spread evenly within each of the model's places. Growth, natural mortality and the "
-        "stock-recruit curve are the same everywhere, and eggs from any place count alike.",
-        Table(
-            results.tables["reference_points"].set_axis(titles, axis=1),
-            "Reference points of the model as it was run",
-        ),
-    ]
-    for subject, rows in results.tables["assumptions"].groupby("subject", sort=False):
-        assumed = rows["source"].str.startswith("assumed").sum()
-        blocks.append(
-            Table(
-                rows.drop(columns="subject"),
-                f"{subject}: {len(rows)} settings, {assumed} of them assumed",
-                folded=True,
-            )
-        )
-    return Section("Assumptions", blocks)

@@ -5,14 +5,17 @@ from collections.abc import Mapping
 from geoprawn.biology.parameters import Biology
 from geoprawn.errors import listing
 from geoprawn.plots.chart import Chart
+from geoprawn.report.assumptions import assumptions_section
+from geoprawn.report.by_area import by_area_section
 from geoprawn.report.design import design_map, design_section, design_sentence
 from geoprawn.report.doubts import doubt_sections
 from geoprawn.report.maps import shares_blocks, study_maps
 from geoprawn.report.movement import movement_blocks
 from geoprawn.report.numbers import interval_label, number, percent, with_limits
 from geoprawn.report.page import Page, Section
-from geoprawn.report.scenarios import assumptions_section, effect_sentences, scenario_sections
+from geoprawn.report.scenarios import effect_sentences, scenario_sections
 from geoprawn.report.survey import survey_sections
+from geoprawn.report.what_if import what_if_section
 from geoprawn.study.biology import illustrative_label
 from geoprawn.study.results import ALL, Results
 
@@ -49,10 +52,12 @@ def study_page(results: Results, chart: Chart) -> Page:
     answer = (
         effect_sentences(results) if projected else held or ["The study was mapped. It has no closure and no biology."]
     )
-    sections = scenario_sections(results) if projected else []
+    scenarios = scenario_sections(results) if projected else []
+    sections = [*scenarios[:1], what_if_section(results)]
     if "overlap" in tables:
         blocks = [*held * projected, *shares_blocks(tables["overlap"], results.level)]
-        sections.insert(min(len(sections), 1), Section("Inside the closure", blocks))
+        sections.append(Section("Inside the closure", blocks))
+    sections += [by_area_section(results), *scenarios[1:]]
     sections += doubt_sections(results)
     sections.append(Section("More maps", maps[1:]))
     if "fractions" in tables:

@@ -37,7 +37,7 @@ def differ(first: pd.Series, second: pd.Series, margins: tuple[float, float]) ->
     return (gap > margins[0]) & (gap > margins[1] * np.maximum(first.abs(), second.abs()))
 
 
-def check_outside(runs: xr.Dataset, held: bool) -> None:
+def check_outside(runs: xr.Dataset, model: Model, stated_range: bool) -> None:
     """Say how much spawning is beyond the regions, in the scenario where that is most."""
     eggs = runs["regional_eggs"].sum("month")
     shares = (eggs.sel(region=OUTSIDE) / eggs.sum("region")).max("scenario").to_series()
@@ -45,13 +45,19 @@ def check_outside(runs: xr.Dataset, held: bool) -> None:
         return
     each = " and ".join(f"{share:.0%} of {name} eggs" for name, share in shown.items())
     said = f"Up to {each} are spawned outside the regions"
-    fished = "only the logbook's effort reaches them" if held else "the model has no fishing"
+    if model.held and model.places.effort is not None:
+        fished = "only the logbook's effort reaches them"
+    else:
+        fished = "the fleet's effort is a guess" if model.held and stated_range else "the model has no fishing"
     if shown.max() < _MANY_OUTSIDE:
         inform(f"{said}, where {fished}.")
         return
+    advice = 'Compare with edge = "closed" under [tags] or [movement].'
+    if model.held and stated_range:
+        advice += " If the range reaches beyond the regions, widen them to cover it, since only they are mapped."
     warn(
-        f"{said}, where {fished} and no survey checks them. That refuge makes the stock look safer and a "
-        'closure matter less. Compare with edge = "closed" under [tags] or [movement].'
+        f"{said}, where {fished} and no survey checks them. Such a refuge makes the stock look safer and a closure "
+        f"matter less. {advice}"
     )
 
 
@@ -129,7 +135,7 @@ def _warn_of_survey(table: pd.DataFrame) -> None:
 def sources_of_spread(fitted: Fitted, pair: Sequence[Scenario], settings: Projection) -> pd.DataFrame:
     """The rows of ``uncertainty.csv``: the spread of a scenario's effect when one source varies and the rest do not."""
     spread = {}
-    sources = [own for own in SOURCES if own != "fleet" or fitted.model.ground.logbook_rule]
+    sources = [own for own in SOURCES if own != "fleet" or fitted.model.held or fitted.model.ground.logbook_rule]
     for source in sources:
         most = _SOURCE_REPLICATES if not fitted.model.held else _HELD_REPLICATES.get(source, _SOURCE_DRAWS)
         fewer = settings.model_copy(update={"replicates": min(settings.replicates, most)})

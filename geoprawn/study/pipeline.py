@@ -166,6 +166,8 @@ def start_results(loaded: Loaded, command: str) -> Results:
         study.simulation.seed,
         study.simulation.level,
     )
+    if loaded.lives:
+        results.settings["fishery"]["fleet_rule"] = study.fishery.rule(study.simulation.conditioning == "data")
     results.zones, results.land = loaded.space.zones, loaded.space.land
     results.variables = {name: own.columns for name, own in study.species.items()}
     with results.noting():

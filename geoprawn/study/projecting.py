@@ -58,7 +58,7 @@ def project_study(
     tables["reference_points"] = reference.table(model)
     tables["assumptions"] = _assumptions(loaded)
     results.focus = _focus(scenarios, baselines, tables["effects"])
-    check_outside(shown, model.held)
+    check_outside(shown, model, loaded.space.range is not None)
     check_crowding(model, scenarios)
     check_idle(shown, scenarios)
     if fishery.cost_per_effort is not None and any(own.prices not in (None, "status quo") for own in scenarios):
@@ -104,6 +104,8 @@ def _assumptions(loaded: Loaded) -> pd.DataFrame:
     rule = fishery.rule(loaded.study.simulation.conditioning == "data")
     unused = "habit_weight" if rule == "logbook" else "response"
     rows += [row for row in assumption_rows("fishery", fishery, loaded.study.sources) if row[1] != unused]
-    rows += [("fishery", "fleet_rule", rule, "assumed: default")] if fishery.fleet_rule is None else []
+    if fishery.fleet_rule is None:
+        source = "derived: habit_weight is given" if "habit_weight" in fishery.model_fields_set else "assumed: default"
+        rows.append(("fishery", "fleet_rule", rule, source))
     rows += assumption_rows("simulation", loaded.study.simulation, {})
     return pd.DataFrame(rows, columns=["subject", "setting", "value", "source"])
