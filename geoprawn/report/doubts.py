@@ -56,6 +56,8 @@ def _source_blocks(results: Results) -> list[Block]:
         f"The variance of the effect of '{table['scenario'].iloc[0]}' when one source varies and the others stay at "
         "their best estimates, as a share of their sum."
     )
+    if is_conditioned(results) and "survey_check" in results.tables:
+        caption += " Maps are drawn from a latent Gaussian model of log density. Their best estimate is the kriged map."
     figure = sources_figure(table, {name: words[0] for name, words in _SOURCES.items() if name in set(table["source"])})
     return [" ".join(sentences), Picture.of(figure, caption, results)]
 

@@ -78,7 +78,7 @@ def test_an_unconditioned_report_describes_the_published_model(unheld):
     text = words(*shown.values())
     for true in ("unfished pool", "would send to the closed ground", "was not fitted", "those on the regions"):
         assert true in text
-    for false in ("habitat", "(the response)", "assumed, not measured", "halved"):
+    for false in ("habitat", "latent", "(the response)", "assumed, not measured", "halved"):
         assert false not in text
 
 
