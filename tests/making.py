@@ -53,6 +53,11 @@ def amend(path, section, **keys):
     return path
 
 
+def unconditioned(study):
+    """The study under the model of Turnbull et al. (2009), whose fleet rule follows by default."""
+    return amend(study, "simulation", conditioning="none", resolution="regions")
+
+
 def warned(results, words):
     return any(words in note.text for note in results.notes if note.warning)
 

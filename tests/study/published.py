@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-from tests.making import amend
+from tests.making import amend, unconditioned
 
 RECORDS = Path(__file__).parent / "turnbull"
 
@@ -31,5 +31,4 @@ MSY_T, MSY_TO_UNFISHED = 1105, 0.43
 def write_study(folder):
     """A copy of the records, with the settings that give the report's own model."""
     study = shutil.copytree(RECORDS, Path(folder) / RECORDS.name) / "study.toml"
-    amend(study, "simulation", conditioning="none", resolution="regions")
-    return amend(study, "fishery", fleet_rule="area")
+    return amend(unconditioned(study), "fishery", fleet_rule="area")

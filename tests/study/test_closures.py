@@ -5,7 +5,7 @@ import shapely
 from scipy.special import expit
 
 import geoprawn as gp
-from tests.making import STRIP, boxes, even_study, value
+from tests.making import STRIP, boxes, even_study, unconditioned, value, warned
 
 SPREAD = "[movement]\nspread_km = 6\ngrid_minutes = 10\n"
 NUMBERS = ["change", "lower", "upper"]
@@ -15,17 +15,13 @@ def effects(study, areas, **options):
     return gp.evaluate(study, boxes(areas), **options).tables["effects"]
 
 
-def warned(results, words):
-    return any(words in note.text for note in results.notes if note.warning)
-
-
 @pytest.mark.parametrize("resolution", ["regions", "cells"])
-def test_two_halves_are_the_whole(tmp_path, resolution):
+def test_unconditioned_two_halves_are_the_whole(tmp_path, resolution):
     halves = {"a": (150.3, -19.9, 150.47, -19.6), "b": (150.47, -19.9, 150.8, -19.6)}
     for name, box in halves.items():
         boxes({name: box}, tmp_path / f"{name}.geojson")
     scenario = '[[scenario]]\nname = "halves"\nclosure = [{ area = "a.geojson" }, { area = "b.geojson" }]'
-    study = even_study(tmp_path, SPREAD + scenario)
+    study = unconditioned(even_study(tmp_path, SPREAD + scenario))
     whole = effects(study, {"whole": (150.3, -19.9, 150.8, -19.6)}, resolution=resolution)
     assert abs(value(whole, "change", metric="spawners")) > 0.01
     for table in (
@@ -60,7 +56,7 @@ def test_a_region_that_spreads_a_fleet_over_ground_it_never_fishes_is_flagged(tm
     cells = pd.MultiIndex.from_product([150.05 + np.arange(10) / 10, -19.95 + np.arange(5) / 10], names=["lon", "lat"])
     pd.DataFrame({"nights": 10}, cells).to_csv(tmp_path / "logbook.csv")
     extra, sea = '[logbook]\nfile = "logbook.csv"\n[movement]\nspread_km = 6', {"sea": (150, -20, 151.5, -19.5)}
-    study = even_study(tmp_path, extra, "habit_weight = 1", sea)
+    study = unconditioned(even_study(tmp_path, extra, "habit_weight = 1", sea))
     results = gp.evaluate(study, boxes({"unfished": (151, -20, 151.25, -19.5)}))
     assert results.tables["resolution"]["agree"].all()
     results = gp.evaluate(study, boxes({"half of the ground": (150, -20, 150.5, -19.5)}))
@@ -90,16 +86,25 @@ def test_a_grid_too_fine_for_the_model_is_refused(tmp_path):
         gp.run(even_study(tmp_path, "[movement]\nspread_km = 0\ngrid_minutes = 1"), resolution="cells")
 
 
-def test_spread_with_no_stated_error_adds_none(tmp_path):
-    table = gp.evaluate(even_study(tmp_path, SPREAD), boxes({"middle": STRIP["middle"]})).tables["uncertainty"]
+def test_unconditioned_a_spread_with_no_stated_error_adds_none(tmp_path):
+    study = unconditioned(even_study(tmp_path, SPREAD))
+    table = gp.evaluate(study, boxes({"middle": STRIP["middle"]})).tables["uncertainty"]
     shares = table.query("metric == 'spawners'").set_index("source")["share"]
     assert shares["maps"] == shares["movement"] == 0
     assert shares["biology"] + shares["variation"] == pytest.approx(1)
 
 
+def test_a_stated_spread_and_an_unknown_fleet_are_sources_of_doubt(tmp_path):
+    results = gp.evaluate(even_study(tmp_path, SPREAD), boxes({"middle": STRIP["middle"]}), resolution="cells")
+    shares = results.tables["uncertainty"].query("metric == 'spawners'").set_index("source")["share"]
+    assert shares["movement"] > 0 and shares["fleet"] > 0
+    assert shares.sum() == pytest.approx(1)
+
+
 def test_a_closure_shelters_more_when_the_old_settle(tmp_path):
     def gain(extra):
-        return value(effects(even_study(tmp_path, extra), {"middle": STRIP["middle"]}), "change", metric="spawners")
+        table = effects(even_study(tmp_path, extra), {"middle": STRIP["middle"]}, resolution="cells", replicates=2)
+        return value(table, "change", metric="spawners")
 
     settling = SPREAD + "stage = [{ from_age_months = 7, spread_km = 0 }]"
     assert gain(SPREAD) < gain(settling)
@@ -154,7 +159,7 @@ def test_a_history_that_is_not_used_is_flagged(tmp_path):
     ("options", "idle"), [({"months": "12-2"}, True), ({"trigger_effort": 20_000}, True), ({"months": 8}, False)]
 )
 def test_a_closure_that_cannot_act_is_flagged(tmp_path, options, idle):
-    results = gp.evaluate(even_study(tmp_path), boxes({"middle": STRIP["middle"]}), **options)
+    results = gp.evaluate(even_study(tmp_path), boxes({"middle": STRIP["middle"]}), replicates=1, **options)
     assert warned(results, "never shut out any effort") == idle
 
 

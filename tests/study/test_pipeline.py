@@ -3,7 +3,7 @@ import pytest
 import shapely
 
 import geoprawn as gp
-from tests.making import STRIP, boxes, even_study, value
+from tests.making import STRIP, boxes, even_study, unconditioned, value
 
 NUMBERS = ["estimate", "lower", "upper"]
 
@@ -15,8 +15,8 @@ def scenario_rows(results, name):
 
 @pytest.mark.parametrize("rule", ["area", "published"])
 @pytest.mark.parametrize("seed", range(2))
-def test_cutting_a_uniform_still_stock_changes_nothing(tmp_path, seed, rule):
-    study, rng = even_study(tmp_path, fishery=f'fleet_rule = "{rule}"'), np.random.default_rng(seed)
+def test_unconditioned_cutting_a_uniform_still_stock_changes_nothing(tmp_path, seed, rule):
+    study, rng = unconditioned(even_study(tmp_path, fishery=f'fleet_rule = "{rule}"')), np.random.default_rng(seed)
     blob = shapely.MultiPoint(rng.uniform((150, -20.1), (151.4, -19.5), (4, 2))).convex_hull
     closure = boxes({"blob": STRIP["west"]}).set_geometry([blob], crs=4326)
     whole, cut = gp.run(study), gp.evaluate(study, closure, months=[1])  # January is out of season
