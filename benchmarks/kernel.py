@@ -7,10 +7,10 @@ import numba
 from benchmarks.timing import in_new_process, in_turns, times_as_long
 from geoprawn.simulation.draws import sample
 from geoprawn.simulation.equilibrium import starting_state
-from geoprawn.simulation.kernel import project
 from geoprawn.simulation.plans import make_plans
 from geoprawn.simulation.projection import simulate
 from geoprawn.simulation.reference import reference_points
+from geoprawn.simulation.runs import project
 from geoprawn.simulation.settings import Projection, Scenario
 from tests.simulation.models import chequered, tangled
 from tests.simulation.twin import twin
@@ -36,7 +36,7 @@ def threads() -> None:
 
     def kernel(count: int) -> None:
         numba.set_num_threads(count)
-        project(model.stocks, model.ground, plans, drawn.draws, start)
+        project(model, plans, drawn, start)
 
     slow, one, two = in_turns([first_replicate, lambda: kernel(1), lambda: kernel(2)], 40)
     slow *= REPLICATES
