@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import geoprawn as gp
-from tests.making import amend, boxes
+from tests.making import STRIP, amend, boxes, even_study
 from tests.study.fisheries import EAST, LINE, NORTH, SLOPE, SOUTH, WEST, changes, evaluated, written
 from tests.worlds import build
 
@@ -22,12 +22,13 @@ def original(world, tmp_path_factory):
     return evaluated(written(world, tmp_path_factory.mktemp("original")))
 
 
-def monte_carlo_error(results):
-    """The standard errors of the median changes in spawners and in catch."""
-    runs = results.datasets["trajectories"].isel(species=0)
+def assert_alike(found, expected):
+    """The median changes in spawners and in catch differ by less than their standard errors."""
+    runs = expected.datasets["trajectories"].isel(species=0)
     outcomes = runs["spawners"].isel(year=-1), runs["catch"].mean("year")
     sd = [(own.sel(scenario="closed") / own.sel(scenario="open")).std().item() for own in outcomes]
-    return np.sqrt(np.pi / 2 / runs.sizes["replicate"]) * np.array(sd)
+    error = np.sqrt(np.pi / 2 / runs.sizes["replicate"]) * np.array(sd)
+    np.testing.assert_array_less(np.abs(np.subtract(changes(found), changes(expected))), error)
 
 
 def other_regions(folder):
@@ -50,8 +51,7 @@ def as_much_water_again_surveyed_and_empty(folder):
 def test_the_effect_moves_by_no_more_than_its_monte_carlo_error(tmp_path, world, original, redraw):
     study = written(world, tmp_path)
     redraw(tmp_path)
-    moved = np.subtract(changes(evaluated(study)), changes(original))
-    np.testing.assert_array_less(np.abs(moved), monte_carlo_error(original))
+    assert_alike(evaluated(study), original)
 
 
 def test_two_halves_are_the_whole(tmp_path, world, original):
@@ -72,3 +72,13 @@ def test_a_closure_that_cannot_act_leaves_the_fishery_as_it_was_uncut(tmp_path, 
     for name in "spawners", "catch":
         found = cut.datasets["trajectories"][name].sel(scenario="closed")
         np.testing.assert_allclose(found.mean("replicate"), uncut[name].mean("replicate"), rtol=0.01)
+
+
+def test_regions_beyond_a_stated_range_change_nothing(tmp_path):
+    def run(regions, **space):
+        study = amend(even_study(tmp_path, "[movement]\nspread_km = 6", regions=regions), "space", **space)
+        return gp.evaluate(study, boxes({"west": STRIP["west"]}), resolution="cells")
+
+    home = {name: STRIP[name] for name in ("west", "middle")}
+    boxes(home, tmp_path / "range.geojson")
+    assert_alike(run(STRIP, range="range.geojson"), run(home))
