@@ -1,19 +1,23 @@
 """How closely the conditioned model holds to each record, and which records contradict each other."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from geoprawn.feedback import inform, warn
 from geoprawn.simulation.arrays import Floats
-from geoprawn.simulation.between_areas import matrices_between
+from geoprawn.simulation.between_areas import matrices_between, shares_in
 from geoprawn.simulation.catchability import Solved
 from geoprawn.simulation.conditioning import Fitted
-from geoprawn.simulation.model import Model
+from geoprawn.simulation.habitat import HabitatProblem
+from geoprawn.simulation.model import Evidence, Model
 from geoprawn.space.zones import normal_quantile
 
 _MISPLACED = 0.05
 _RECRUITS_MOVED = 0.1
 _CHANCE_MOVED = 0.05  # beyond the tags' own interval
+_UNEXPLAINED = 0.05  # of the stock, summed over regions
 
 
 def _apart(first: Floats, second: Floats) -> float:
@@ -22,7 +26,10 @@ def _apart(first: Floats, second: Floats) -> float:
 
 
 def conditioning_table(fitted: Fitted, level: float) -> pd.DataFrame:
-    """The rows of ``conditioning.csv``, with a warning for each species whose records cannot all be true."""
+    """The rows of ``conditioning.csv``, with a warning for each species whose records cannot all be true.
+
+    The model's draws of its maps say how much the survey's own error explains.
+    """
     model, rows = fitted.model, []
     assert model.conditioned is not None
     effort = []
@@ -36,7 +43,8 @@ def conditioning_table(fitted: Fitted, level: float) -> pd.DataFrame:
             role: _apart(modelled[role], problem.surveyed[role]) for role in modelled if role in problem.surveyed
         }
         rows += [(stock.name, *own) for own in misplaced.items()] + [(stock.name, "effort", own) for own in effort]
-        _check_species(stock.name, solved, misplaced, level)
+        assert stock.evidence is not None
+        _check_species(stock.name, solved, stock.evidence, misplaced, level)
     return pd.DataFrame(rows, columns=["species", "quantity", "misplaced"])
 
 
@@ -60,13 +68,38 @@ def _check_effort(model: Model, logged: Floats, misplaced: float) -> None:
         )
 
 
-def _check_species(name: str, solved: Solved, misplaced: dict[str, float], level: float) -> None:
+def _unexplained(solved: Solved, drawn: Evidence, level: float) -> float:
+    """How far the recruits' map and the tags alone leave the regions' shares beyond the error of those records."""
+    problem, plain = solved.problem, _each_walk(solved)
+    regions = shares_in(problem.model, problem.species, problem.model.area_membership[0])
+    guess = plain.first_guess(np.full(len(plain.effort), solved.habitat.catchability[0]))
+    found = []
+    for role, shares in plain.modelled(plain.steady(guess)).items():
+        if role in drawn.maps:
+            led_to, surveyed = shares @ regions, drawn.maps[role] / drawn.maps[role].sum(axis=1)[:, None] @ regions
+            # The map of recruits is taken to have as much error as the map that it should lead to.
+            half = normal_quantile(level) * np.sqrt(led_to.var(axis=0) + 2 * surveyed.var(axis=0))
+            found.append(np.maximum(np.abs(led_to[0] - surveyed[0]) - half, 0).sum())
+    return float(max(found))
+
+
+def _each_walk(solved: Solved) -> HabitatProblem:
+    """The best estimate's maps and effort, with each draw of movement."""
+    walk = solved.problem.evidence.walk
+    assert walk is not None
+    plain = solved.problem.take(np.zeros(len(walk.drift_km), np.int64))
+    return replace(plain, walk_draw=np.arange(len(walk.drift_km)))
+
+
+def _check_species(name: str, solved: Solved, drawn: Evidence, misplaced: dict[str, float], level: float) -> None:
     problem, walk, gave_way = solved.problem, solved.problem.evidence.walk, []
-    if walk is not None and walk.observed and (moved := _tags_moved(solved, level)):
-        gave_way.append(f"the tags ({moved})")
-    recruits = problem.surveyed.get("recruits")
-    if recruits is not None and (share := _apart(problem.recruit_share(solved.habitat), recruits)) > _RECRUITS_MOVED:
-        gave_way.append(f"the map of recruits ({share:.0%} of them arrive elsewhere)")
+    tagged, recruits = walk is not None and walk.observed, problem.surveyed.get("recruits")
+    if recruits is None or not tagged or _unexplained(solved, drawn, level) > _UNEXPLAINED:
+        if tagged and (moved := _tags_moved(solved, level)):
+            gave_way.append(f"the tags ({moved})")
+        share = 0 if recruits is None else _apart(problem.recruit_share(solved.habitat), recruits)
+        if share > _RECRUITS_MOVED:
+            gave_way.append(f"the map of recruits ({share:.0%} of them arrive elsewhere)")
     gave_way += [
         f"the map of {role} ({share:.0%} lies elsewhere)" for role, share in misplaced.items() if share > _MISPLACED
     ]
@@ -83,11 +116,8 @@ def _check_species(name: str, solved: Solved, misplaced: dict[str, float], level
 
 def _tags_moved(solved: Solved, level: float) -> str:
     """The move between regions that the habitat takes farthest beyond the tags' interval, if it is far."""
-    problem, model = solved.problem, solved.problem.model
-    assert model.diffusion is not None and problem.evidence.walk is not None
-    count = len(problem.evidence.walk.drift_km)
-    plain = problem.take(np.zeros(count, np.int64))
-    plain.walk_draw[:] = np.arange(count)
+    problem, model, plain = solved.problem, solved.problem.model, _each_walk(solved)
+    count = len(plain.effort)
     weights = np.concatenate([problem.weights(solved.habitat), plain.weights(None)])
     regions = model.area_membership[0]
     chances = matrices_between(model, problem.species, weights, solved.biomass, regions)[..., :-1, :]

@@ -42,8 +42,8 @@ def project_study(
     trial, other = chosen_trials(work, areas, comparison)
     fitted, reference = trial.fitted, trial.fitted.reference
     if trial.built is not None:
-        tables["conditioning"] = conditioning_table(fitted, settings.level)
         fitted = replace(fitted, model=with_plausible_draws(work, trial.built, fitted.model))
+        tables["conditioning"] = conditioning_table(fitted, settings.level)
     results.model = model = with_draws(fitted, settings.replicates, SOURCES)
     runs = simulate(model, reference, everything, settings)
     found, names = (
