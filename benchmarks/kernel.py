@@ -32,7 +32,7 @@ def threads() -> None:
 
     def first_replicate() -> None:
         for row, scenario in enumerate(SCENARIOS):
-            twin(model, scenario, drawn.draws, start, row, 0)
+            twin(model, scenario, drawn, start, row, 0)
 
     def kernel(count: int) -> None:
         numba.set_num_threads(count)
