@@ -27,7 +27,6 @@ _ROUNDS, _REFITS = 16, (0, 4, 8)
 _INTERCEPT_SD = 3.0
 # Logarithms of the range in site spacings, of the field's standard deviation and of the dispersion.
 _FIRST, _BOUNDS, _RANGE_SD = np.log([4, 0.8, 0.6]), ((-1, 4), (-4, 1.5), (-7, 4)), 1.5
-INFLATE = 1.0
 
 
 @dataclass(frozen=True)
@@ -123,5 +122,5 @@ def _log_draws(tows: _Tows, level: Floats, at: Floats, terms: Floats, rng: np.ra
     found = np.vstack(
         [_covariance(logs, cdist(at[own], tows.at), terms[own], tows.terms) @ weights for own in chunks(len(at), count)]
     )
-    error = INFLATE * (field[count:] - found[:, 1:]).T
+    error = (field[count:] - found[:, 1:]).T
     return found[:, 0] + np.stack([error, -error], axis=1).reshape(2 * pairs, -1)

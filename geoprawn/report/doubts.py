@@ -52,6 +52,11 @@ def _source_blocks(results: Results) -> list[Block]:
     if silent:
         sentences.append(f"No uncertainty was given for {listing(silent)}, so the intervals leave that out.")
     sentences += _assumed_errors(results)
+    if is_conditioned(results):
+        sentences.append(
+            "A closure's intervals also allow for what the model lacks, such as larvae that settle near their parents. "
+            "That allowance was set on simulated fisheries, and is not in these shares."
+        )
     caption = (
         f"The variance of the effect of '{table['scenario'].iloc[0]}' when one source varies and the others stay at "
         "their best estimates, as a share of their sum."

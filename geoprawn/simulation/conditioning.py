@@ -116,10 +116,7 @@ def _welcome(model: Model, habit: Floats, fleets: Ints) -> Floats:
     """Each draw's factor on each place's share of displaced effort."""
     if (drawn := model.fleet_draws) is None or not model.ground.logbook_rule:
         return np.ones_like(habit[:, 0, 0])
-    effort = model.effort_map(habit, model.fleet_mix).sum(axis=2)
-    density = effort / model.places.area_km2
-    relative = density / (effort * density).sum(axis=1, keepdims=True)
-    return (relative + 0.02) ** drawn.leaning[fleets, None] * np.exp(drawn.log_welcome[fleets])
+    return np.exp(drawn.log_welcome[fleets])
 
 
 def _problems(model: Model, maps: Ints, walks: Ints, shares: Floats) -> list[HabitatProblem]:

@@ -103,8 +103,7 @@ class FleetDraws:
 
     targeting: Floats  # from 0 to 1: how keenly a fleet with no logbook follows the stock
     effort: Floats | None  # and month and place: the logbook's, placed within its squares
-    leaning: Floats  # the power of a place's effort per km² that its share of displaced effort is scaled by
-    log_welcome: Floats  # and place: a further factor on that share
+    log_welcome: Floats  # and place: a factor on its share of displaced effort
 
 
 @dataclass(frozen=True)
@@ -303,7 +302,7 @@ class Model:
             concentration=self.with_outside(area[places.inhabited].sum() / area),
             area=self.with_outside(area),
             pull=self.with_outside(pull),
-            access=self.with_outside(self._access),
+            access=self.with_outside(self.access),
             spawning=np.ones(len(zone)) if places.spawning is None else places.spawning.astype(float),
             logbook_rule=rule == "logbook",
             habit_weight=float(self.fishery.habit_weight),
@@ -345,7 +344,8 @@ class Model:
         return Variants(weights, habit, np.ones_like(habit[:, 0, 0]))
 
     @cached_property
-    def _access(self) -> Flags:
+    def access(self) -> Flags:
+        """Where each fleet may fish with no new measure, by month and place."""
         fishery, places = self.fishery, self.places
         allowed = [
             ~places.in_regions(fishery.excluded_regions),
@@ -369,7 +369,7 @@ class Model:
 
     def _habit(self, effort: Floats | None, guess: Floats) -> Floats:
         """The first of these guides that shows any ground open to the fleet."""
-        access = self._access
+        access = self.access
         habit = np.zeros(access.shape)
         for fleet in range(len(access)):
             logged = [effort, effort.sum(axis=0)] if fleet == 0 and effort is not None else []

@@ -53,6 +53,8 @@ def check_outside(runs: xr.Dataset, model: Model, stated_range: bool) -> None:
         inform(f"{said}, where {fished}.")
         return
     advice = 'Compare with edge = "closed" under [tags] or [movement].'
+    if model.held and model.places.inhabited.size > model.places.inhabited.sum():
+        advice = "what_if.csv gives each effect if eggs beyond the range do not count."
     if model.held and stated_range:
         advice += " If the range reaches beyond the regions, widen them to cover it, since only they are mapped."
     warn(

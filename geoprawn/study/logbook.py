@@ -29,6 +29,7 @@ from geoprawn.study.results import Layer
 from geoprawn.study.source import Inputs, Source
 
 EFFORT = "effort"
+_LEAST_OPEN = 0.25  # of a square, that can hold all its effort
 _POINT_KM = 2.0  # the side of the square over which the model spreads a record with an exact position
 _PRIVATE_KM = 10.0  # the side of the squares in which maps show such records
 _SLIVER = 1e-4
@@ -166,11 +167,20 @@ class Logbook:
             return np.tile(self.footprints.gather(amounts) / 12, (12, 1))
         return np.array([self.footprints.gather(amounts * (months == month).to_numpy()) for month in range(1, 13)])
 
-    def within_squares(self, polygons: list[shapely.Geometry], pull: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Amounts by row of `pull`, calendar month and polygon. Each square's is shared by area times that pull."""
-        share = self.footprints.shares(polygons)
-        scales = ratio(share.sum(axis=0), pull @ share)
-        return np.array([(self.by_month * scale) @ share.T * own for scale, own in zip(scales, pull, strict=True)])
+    def within_squares(
+        self, polygons: list[shapely.Geometry], pull: NDArray[np.float64], allowed: NDArray[np.bool_]
+    ) -> NDArray[np.float64]:
+        """Amounts by row of `pull`, calendar month and polygon. Each square's is shared by area times that pull.
+
+        It goes to the polygons that are `allowed` that month, unless those are only a sliver of the square.
+        """
+        share, found = self.footprints.shares(polygons), []
+        whole = share.sum(axis=0)
+        lawful = np.minimum(ratio(allowed @ share, whole) / _LEAST_OPEN, 1)
+        for own in pull:
+            parts = ((own * allowed, lawful), (own * ~allowed, 1 - lawful))
+            found.append(sum(ratio(self.by_month * whole * kept, by @ share) @ share.T * by for by, kept in parts))
+        return np.array(found)
 
     def by_month_and_place(self, polygons: list[shapely.Geometry], required: bool = True) -> NDArray[np.float64]:
         """Amounts by calendar month and polygon, of which some may be `required`."""

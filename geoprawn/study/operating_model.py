@@ -127,6 +127,9 @@ class Groundwork:
             area, region[largest], zones.names, layout.within, effort, Parts(place, region, share), home, patch
         )
         model = Model(places, stocks, fishery, Diffusion(Borders.none(), area, _nearest(centres, home)))
+        if loaded.logbook is not None and not loaded.logbook.footprints.are_points and not model.access[0].all():
+            lawful = loaded.logbook.within_squares(list(layout.polygons), np.ones((1, len(area))), model.access[0])
+            model = replace(model, places=replace(places, effort=lawful[0]))
         if (movement := loaded.movement) is not None and movement.widest_km > 0:
             diffusion = self._diffusion(layout, model, movement.widest_km * movement.movement.closed)
             walks = movement.walks(diffusion.borders, centres, zones, loaded.biologies)

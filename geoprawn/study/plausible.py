@@ -18,13 +18,13 @@ from geoprawn.space.projection import KM2
 from geoprawn.space.zones import ratio
 from geoprawn.study.operating_model import Built, Groundwork
 
-# Standard deviations of logarithms: of a stated spread, of recruits about the habitat where they have no map, and of
-# where displaced effort goes. These are assumptions, of a size that the simulated fisheries bore out.
-_SPREAD_SD, _NURSERY_SD, _WELCOME_SD = 0.3, 1.0, 1.0
-# Displaced effort also leans to lightly or heavily fished ground, by up to this power of its effort per km².
-_MOST_LEANING = 0.8
-# Within a logbook's square, effort per km² follows the stock's density to a power between these.
+# Standard deviations of logarithms: of a stated spread, of recruits about the habitat where they have no map, of where
+# displaced effort goes, and of where effort lies within a logbook's square. These are assumptions, of a size that the
+# simulated fisheries bore out.
+_SPREAD_SD, _NURSERY_SD, _WELCOME_SD, _PATCH_SD = 0.3, 1.0, 0.9, 0.7
+# Within a square, effort per km² also follows the stock's density to a power between these.
 _TARGETING = (0.0, 2.0)
+_PATCH_SCALE = 0.2  # of the scale of the other fields
 _FIELD_SCALE = 0.25  # of the root of the stock's area
 _WAVES = 64
 _SLIGHT = 0.05
@@ -64,14 +64,14 @@ def with_plausible_draws(work: Groundwork, built: Built, model: Model) -> Model:
         stocks.append(stock)
     model, rng = model.with_species(stocks), np.random.default_rng([seed, 0, 2])
     low, high = model.fishery.response_range
-    leaning, welcome = _MOST_LEANING * (2 * ndtr(_normals(rng)) - 1), _WELCOME_SD * _fields(rng, position)
-    targeting, effort = ndtr(_normals(rng)), None
+    welcome, targeting, effort = _WELCOME_SD * _fields(rng, position), ndtr(_normals(rng)), None
     if (logbook := work.loaded.logbook) is not None and not logbook.footprints.are_points:
         maps = [np.broadcast_to(own.evidence.maps["stock"], welcome.shape) for own in stocks if own.evidence]
         density = np.mean([ratio(own, own.sum(axis=1, keepdims=True)) for own in maps], axis=0) / model.places.area_km2
         pull = (density / density.max() + 1e-3) ** np.interp(targeting, (0, 1), _TARGETING)[:, None]
-        effort = logbook.within_squares(polygons, pull)
-    return replace(model, fleet_draws=FleetDraws(targeting, effort, leaning * (low < high), welcome * (low < high)))
+        pull *= np.exp(_PATCH_SD * _fields(rng, position / _PATCH_SCALE))
+        effort = logbook.within_squares(polygons, pull, model.access[0])
+    return replace(model, fleet_draws=FleetDraws(targeting, effort, welcome * (low < high)))
 
 
 def _with_maps(work: Groundwork, stock: Stock, polygons: list[shapely.Geometry], home: Flags) -> Stock:

@@ -17,6 +17,7 @@ from geoprawn.simulation.metrics import (
 )
 from geoprawn.simulation.projection import simulate
 from geoprawn.simulation.settings import Scenario
+from geoprawn.simulation.structure import with_structural_error
 from geoprawn.space.pieces import OUTSIDE
 from geoprawn.study.baselines import is_managed, scenario_table, usual_scenario, with_baselines
 from geoprawn.study.biology import assumption_rows
@@ -54,6 +55,9 @@ def project_study(
     tables["scenarios"] = scenario_table(scenarios, fishery, baselines)
     tables["performance"] = performance_table(found, names[: len(scenarios)], settings.level)
     tables["effects"] = effects_table(found, names, baselines, settings.level)
+    if model.held and settings.replicates > 1:
+        spatial = [own.name for own in scenarios if own.closure and shown["effort"].sel(scenario=own.name).any()]
+        tables["effects"] = with_structural_error(tables["effects"], spatial, settings.level)
     tables["risk"] = risk_table(shown, settings)
     tables["reference_points"] = reference.table(model)
     tables["assumptions"] = _assumptions(loaded)

@@ -104,11 +104,13 @@ def _by_halving(work: Groundwork, areas: Areas, comparison: Comparison) -> tuple
             coarse, fine = trials[-2:]
             needless = numbers > _FEW_NUMBERS and not differ(coarse.effects, fine.effects, _ALIKE).any()
             chosen, other = (coarse, fine) if needless else (fine, coarse)
-            inform(f"The model ran on cells of {chosen.minutes:g} minutes. Those of {other.minutes:g} agree with them.")
+            gap = 100 * (chosen.effects - other.effects).abs().max()
+            within = f" Those of {other.minutes:g} give effects within {gap:.1f} points." if len(chosen.effects) else ""
+            inform(f"The model ran on cells of {chosen.minutes:g} minutes.{within}")
             return chosen, other
         if len(trials) > 1 and 3 * numbers > _MOST_NUMBERS:
             break
-    inform(f"The model ran on cells of {trials[-1].minutes:g} minutes, the finest that it can hold.")
+    inform(f"The model ran on cells of {trials[-1].minutes:g} minutes. Finer ones would take too long.")
     if len(trials) == 1:
         return trials[0], None
     other, chosen = trials[-2:]
@@ -136,13 +138,14 @@ def resolution_table(
         second = run.effects * np.nan
     regions, cells = (run.effects, second) if minutes else (second, run.effects)
     table = pd.DataFrame({"regions": regions, "cells": cells, "agree": ~differ(regions, cells, _DISAGREE)})
+    table["agree"] = table["agree"].astype("boolean").where(second.notna())
     table["cell_minutes"] = minutes or run.minutes
     if other is not None:
         table = table.assign(other_cells=other.effects, other_minutes=other.minutes)
     table = table.reset_index()
     table = table[table["scenario"].isin([own.name for own in comparison.scenarios if own.closure])]
     if not table["agree"].all() and (minutes or not run.fitted.model.held):
-        apart = table[~table["agree"]]
+        apart = table[~table["agree"].fillna(True)]
         worst = apart.loc[(apart["regions"] - apart["cells"]).abs().idxmax()]
         advice = "Run it with --resolution cells." if minutes else "The results are those on cells."
         warn(

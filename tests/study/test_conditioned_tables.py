@@ -100,3 +100,11 @@ def test_each_row_is_the_effect_of_a_study_that_makes_that_assumption(world, tmp
     ):
         expected = what_if(changed, "best estimates", "as run")
         np.testing.assert_allclose(what_if(usual, assumption, setting), expected, rtol=0.01, err_msg=assumption)
+
+
+def test_a_logbook_square_across_a_standing_closure_s_edge_gives_its_effort_to_the_open_part(tmp_path):
+    # Squares of 6′ begin at 150.0°, so the closure's edge at 150.133° leaves two thirds of its column open.
+    study = written(build(SLOPE, access=lambda x, y: x > 1 / 3, pressure=1, logbook_cells=3), tmp_path, steady=True)
+    study.write_text(f'{study.read_text()}\n[[fishery.closure]]\narea = "closure.geojson"\n')
+    results = gp.run(study, replicates=1)
+    assert value(results.tables["conditioning"], "misplaced", quantity="effort") < 0.001
