@@ -16,7 +16,7 @@ from geoprawn.kriging.kriged import Cells, Kriged, cell_points, kriged_cells
 from geoprawn.kriging.simulate import unconditional
 from geoprawn.kriging.sites import compact_groups
 from geoprawn.kriging.solver import chunks
-from geoprawn.kriging.variogram import EXPONENTIAL
+from geoprawn.kriging.variogram import MATERN_3_2, correlation
 from geoprawn.space.grid import Grid
 
 Floats = NDArray[np.float64]
@@ -25,8 +25,8 @@ _MOST_SITES, _BLOCK_SITES = 2048, 256  # beyond which neighbours are averaged, a
 _BLOCKS_IN_SPACING = 4  # density is alike over so small a part of the distance between sites
 _ROUNDS, _REFITS = 16, (0, 4, 8)
 _INTERCEPT_SD = 3.0
-# Logarithms of the range in site spacings, of the field's standard deviation and of the dispersion.
-_FIRST, _BOUNDS, _RANGE_SD = np.log([4, 0.8, 0.6]), ((-1, 4), (-4, 1.5), (-7, 4)), 1.5
+# Logarithms of the scale in site spacings, of the field's standard deviation and of the dispersion.
+_FIRST, _BOUNDS, _SCALE_SD = np.log([2, 0.8, 0.6]), ((-1.2, 3.5), (-4, 1.5), (-7, 4)), 1.5
 
 
 @dataclass(frozen=True)
@@ -83,15 +83,15 @@ def _terms(known: Floats, wanted: Floats) -> tuple[Floats, Floats]:
 
 
 def _covariance(logs: Floats, apart: Floats, terms: Floats, others: Floats) -> Floats:
-    return np.exp(2 * logs[1] - apart * np.exp(-logs[0])) + terms @ others.T
+    return np.exp(2 * logs[1]) * correlation(MATERN_3_2, apart * np.exp(-logs[0])) + terms @ others.T
 
 
 def _fitted(logs: Floats, tows: _Tows, apart: Floats, working: Floats, noise: Floats) -> Floats:
-    """The range, deviation and dispersion that best explain the working values, whose variances follow `noise`."""
+    """The scale, deviation and dispersion that best explain the working values, whose variances follow `noise`."""
     blocks = [(rows, apart[np.ix_(rows, rows)]) for rows in compact_groups(tows.at, _BLOCK_SITES)]
 
     def cost(logs: Floats) -> float:
-        total = ((logs[0] - _FIRST[0]) / _RANGE_SD) ** 2 / 2
+        total = ((logs[0] - _FIRST[0]) / _SCALE_SD) ** 2 / 2
         for rows, own in blocks:
             covariance = _covariance(logs, own, tows.terms[rows], tows.terms[rows])
             root = linalg.cholesky(covariance + np.diag(np.exp(logs[2]) * noise[rows]), lower=True)
@@ -115,7 +115,7 @@ def _log_draws(tows: _Tows, level: Floats, at: Floats, terms: Floats, rng: np.ra
         weights = linalg.cho_solve(factor, working)
         level = level + (covariance @ weights - level).clip(-1, 1)
     count = len(level)
-    field = np.exp(logs[1]) * unconditional(rng, EXPONENTIAL, np.vstack([tows.at, at]) * np.exp(-logs[0]))[:, :pairs]
+    field = np.exp(logs[1]) * unconditional(rng, MATERN_3_2, np.vstack([tows.at, at]) * np.exp(-logs[0]))[:, :pairs]
     field += np.vstack([tows.terms, terms]) @ rng.standard_normal((terms.shape[1], pairs))
     seen = field[:count] + np.sqrt(noise)[:, None] * rng.standard_normal((count, pairs))
     weights = np.column_stack([weights, linalg.cho_solve(factor, seen)])

@@ -18,16 +18,14 @@ from geoprawn.space.projection import KM2
 from geoprawn.space.zones import ratio
 from geoprawn.study.operating_model import Built, Groundwork
 
-# Standard deviations of logarithms: of a stated spread, of recruits about the habitat where they have no map, of where
-# displaced effort goes, and of where effort lies within a logbook's square. These are assumptions, of a size that the
-# simulated fisheries bore out.
-_SPREAD_SD, _NURSERY_SD, _WELCOME_SD, _PATCH_SD = 0.3, 1.0, 0.9, 0.7
-# Within a square, effort per km² also follows the stock's density to a power between these.
+# Standard deviations of logarithms: of a stated spread, of recruits about the habitat where they have no map, and of
+# where displaced effort goes. These are assumptions, of a size that the simulated fisheries bore out.
+_SPREAD_SD, _NURSERY_SD, _WELCOME_SD = 0.3, 1.0, 0.7
+# Within a logbook's square, effort per km² follows the stock's density to a power between these.
 _TARGETING = (0.0, 2.0)
-_PATCH_SCALE = 0.2  # of the scale of the other fields
 _FIELD_SCALE = 0.25  # of the root of the stock's area
 _WAVES = 64
-_SLIGHT = 0.05
+_SLIGHT = 0.05  # of a place's drawn stock
 
 
 def _paired(half: Floats) -> Floats:
@@ -69,7 +67,6 @@ def with_plausible_draws(work: Groundwork, built: Built, model: Model) -> Model:
         maps = [np.broadcast_to(own.evidence.maps["stock"], welcome.shape) for own in stocks if own.evidence]
         density = np.mean([ratio(own, own.sum(axis=1, keepdims=True)) for own in maps], axis=0) / model.places.area_km2
         pull = (density / density.max() + 1e-3) ** np.interp(targeting, (0, 1), _TARGETING)[:, None]
-        pull *= np.exp(_PATCH_SD * _fields(rng, position / _PATCH_SCALE))
         effort = logbook.within_squares(polygons, pull, model.access[0])
     return replace(model, fleet_draws=FleetDraws(targeting, effort, welcome * (low < high)))
 
