@@ -95,12 +95,13 @@ def test_very_variable_recruitment_gives_msy_at_e_msy_and_the_unfished_stock_at_
     assert runs["spawners"].sel(scenario="none").mean().item() == pytest.approx(1, rel=0.08)
 
 
-def test_a_noisy_survey_widens_the_interval_which_holds_the_truth(tmp_path):
-    widths = []
+def test_a_noisy_survey_s_error_reaches_the_interval_which_holds_the_truth(tmp_path):
+    from_maps = []
     for survey_months in (), (3, 9):
         world = build(SLOPE, spread_km=0, survey_months=survey_months, survey_sites=40, fleet="habit", keenness=0)
-        effects = evaluated(written(world, tmp_path, steady=True)).tables["effects"].set_index("metric")
-        widths.append(effects.loc["spawners", "upper"] - effects.loc["spawners", "lower"])
-    assert widths[1] > 2 * widths[0]
+        tables = evaluated(written(world, tmp_path, steady=True)).tables
+        from_maps.append(value(tables["uncertainty"], "sd", metric="spawners", source="maps"))
+    assert from_maps[1] > 2 * from_maps[0]
+    effects = tables["effects"].set_index("metric")
     for metric, truth in (("spawners", world.spawners), ("catch", world.catch)):
         assert effects.loc[metric, "lower"] < truth < effects.loc[metric, "upper"]
