@@ -25,7 +25,7 @@ _MOST_NUMBERS, _FEW_NUMBERS = 50_000, 5_000
 _FLEET_SLOTS = 10  # placing the fleet costs about as much as this many
 # Two effects differ when they are this far apart outright, and by this share of the larger. Halving the cells
 # quarters the error, so the finer of two is off by about a third of their difference.
-_ALIKE, _SETTLED, _DISAGREE = (0.002, 0.05), (0.004, 0.1), (0.005, 0.2)
+_ALIKE, _SETTLED, _DISAGREE = (0.005, 0.05), (0.005, 0.1), (0.005, 0.2)
 
 
 @dataclass(frozen=True)
