@@ -119,8 +119,8 @@ def solve_catchability(problem: HabitatProblem, shares: Floats, whole: Reference
     eggs = steady.eggs / problem.unfished_eggs(habitat)
     depth, mortality = float(depth_of(eggs)[0]), float(steady.fishing_mortality[0])
     if fished and (mortality > MOST_MORTALITY or (found is None and habitat.catchability[0] > 0.999 * most)):
-        unreached = float(problem.surveyed["stock"][0] @ (anchor_effort[0].sum(axis=1) == 0))
-        raise too_heavy(model, index, mortality, stated * anchor.sum(), unreached)
+        reached = _reached(anchor_effort[0].sum(axis=1), problem.surveyed["stock"][0], model.places.area_km2)
+        raise too_heavy(model, index, mortality, stated * anchor.sum(), reached)
     size = 1.0 if catch_kg is None else catch_kg / float(steady.catch_kg.sum())
     curves = replace(curves, catch_kg=size * curves.catch_kg)
     msy = curves.at_msy(steepness)[:, 0]
@@ -155,17 +155,24 @@ def solve_catchability(problem: HabitatProblem, shares: Floats, whole: Reference
     )
 
 
-def too_heavy(model: Model, species: int, mortality: float, one_area: float, unreached: float = 0.0) -> InputError:
+def _reached(effort: Floats, stock: Floats, area: Floats) -> float:
+    """The share of the stock on the most heavily fished ground that takes nine tenths of the effort."""
+    order = np.argsort(-effort / area)
+    return float(np.interp(0.9 * effort.sum(), *(np.append(0, own[order].cumsum()) for own in (effort, stock))))
+
+
+def too_heavy(model: Model, species: int, mortality: float, one_area: float, reached: float = 1.0) -> InputError:
     """The refusal of a start that is fished implausibly hard, with its likeliest cause.
 
-    `one_area` is the yearly fishing mortality in one well-mixed area, and `unreached` the stock's unfished share.
+    `one_area` is the yearly fishing mortality in one well-mixed area, and `reached` is as `_reached` gives it.
     """
     stock, months = model.species[species], (np.flatnonzero(model.pattern > 0.02) + 1).tolist()
     if one_area < MOST_MORTALITY / 2:
         cause = (
-            f"its stated status needs the whole stock to be fished, but {unreached:.0%} of the surveyed stock lies "
-            "where the fleet never goes, and more may lie beyond the range. Check that the survey, the logbook and "
-            'the biology are of one stock, and narrow it with range under [space] or edge = "closed"'
+            "the logbook and the stated status contradict each other: nine tenths of the effort falls on "
+            f"{reached:.0%} of the surveyed stock, and the status needs all of it to be fished at {one_area:.2g} a "
+            "year. If the biology is borrowed, state a higher effort_msy or a lower catchability. If the survey takes "
+            'in other stocks, narrow it with range under [space] or edge = "closed"'
         )
     elif stock.biology.fishing.effort_msy and len(months) <= _SHORT_SEASON:
         cause = (

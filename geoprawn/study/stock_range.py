@@ -6,16 +6,20 @@ import numpy as np
 import shapely
 
 from geoprawn.errors import InputError
-from geoprawn.feedback import inform
+from geoprawn.feedback import inform, warn
 from geoprawn.kriging.kriged import Kriged
+from geoprawn.space.coverage import coverage_km2
+from geoprawn.space.grid import Grid
 from geoprawn.space.projection import polygonal
+from geoprawn.space.zones import ratio
 from geoprawn.study.loaded import Loaded
-from geoprawn.study.results import ALL
+from geoprawn.study.results import ALL, Layer
 
 # In spacings between sites: gaps that count as surveyed, and the margin beyond the outermost sites.
 _GAP, _MARGIN = 4.0, 0.55
 _SEAM_M = 10.0  # regions that are drawn twice this far apart still adjoin
 _REACH_IN_SPREADS = 2.5
+_LEFT_OUT = 0.05  # of a map's total
 
 
 @dataclass(frozen=True)
@@ -39,11 +43,7 @@ def water_of(loaded: Loaded) -> Water:
         home = polygonal(home.intersection(surveyed))
         if home.area < 1:
             raise InputError("No survey site lies in the regions. Check their positions, or give range under [space].")
-        if home.area < 0.9 * domain.area:
-            inform(
-                f"The stock's range is the surveyed water, which is {home.area / domain.area:.0%} of the regions. "
-                "To change it, give polygons as range under [space]."
-            )
+        _say_left_out(loaded, home)
     reach = shapely.Polygon()
     if (reach_m := min(1000 * _reach_km(loaded), np.sqrt(home.area))) > 0:
         around = home.simplify(reach_m / 20).buffer(reach_m, quad_segs=4)
@@ -52,14 +52,36 @@ def water_of(loaded: Loaded) -> Water:
     return Water(home, reach, polygonal(domain.difference(home).difference(reach)))
 
 
+def _stock_maps(loaded: Loaded) -> list[Layer]:
+    wanted = {loaded.study.species[name].stock for name in loaded.lives}
+    return [own for own in loaded.layers if own.group == ALL and own.variable in wanted]
+
+
+def _say_left_out(loaded: Loaded, home: shapely.Geometry) -> None:
+    """Kriging fills all the regions, so its shares are not the model's where much of them went unsurveyed."""
+    domain, beyond = loaded.space.zones.domain, {}
+    for own in _stock_maps(loaded):
+        estimate = np.nan_to_num(own.surface["estimate"].values.ravel())
+        kept, whole = coverage_km2([home, domain], Grid.of(own.surface)) @ estimate
+        beyond[own.variable] = 1 - float(ratio(kept, whole, 1))
+    most = max(beyond, key=beyond.__getitem__)
+    text = f"The stock's range is the surveyed water, which is {home.area / domain.area:.0%} of the regions. "
+    if beyond[most] > _LEFT_OUT:
+        text += (
+            f"The map carries {beyond[most]:.0%} of '{most}' into the rest, where there are no sites. The model leaves "
+            "that out, so its shares differ from the map's. "
+        )
+    if beyond[most] > _LEFT_OUT or home.area < 0.9 * domain.area:
+        (warn if beyond[most] > 2 * _LEFT_OUT else inform)(f"{text}To change it, give polygons as range under [space].")
+
+
 def _surveyed(loaded: Loaded) -> shapely.Geometry | None:
     """The water among the sites, and a margin of about half their spacing.
 
     Where boats fish up to a line within that margin and no further, the line is taken as the edge. Otherwise a
     strip of water that nobody has seen would become an unfished refuge.
     """
-    wanted = {loaded.study.species[name].stock for name in loaded.lives}
-    sites = [Kriged.of(own.surface).sites for own in loaded.layers if own.group == ALL and own.variable in wanted]
+    sites = [Kriged.of(own.surface).sites for own in _stock_maps(loaded)]
     if not sites:
         return None
     spacing = 1000 * max(own.spacing_km for own in sites)

@@ -65,3 +65,14 @@ def test_a_survey_too_large_to_take_whole_is_averaged_without_bias(monkeypatch):
     draws, truth = density_draws(surface, 32, [0], no_covariates(surface)), bank(x, y)
     assert draws.sum(axis=1).mean() == pytest.approx(truth[draws[0] > 0].sum(), rel=0.1)
     assert share(draws, x < WEST + 12).mean() == pytest.approx(share(truth * (draws[0] > 0), x < WEST + 12), abs=0.04)
+
+
+def test_draws_of_a_survey_with_many_zeros_and_a_few_huge_tows_put_no_stock_in_one_spot():
+    def shoals(x, y):
+        rng = np.random.default_rng(5)
+        return (rng.random(len(x)) < bank(x, y)) * rng.lognormal(0, 2, len(x))
+
+    surface, x, _ = surveyed(shoals, 150, 0)
+    draws, kriged = density_draws(surface, 32, [0], no_covariates(surface)), surface["estimate"].fillna(0)
+    assert (draws.max(axis=1) / draws.sum(axis=1)).max() < 0.05
+    assert share(draws, x < WEST + 20).mean() == pytest.approx(share(kriged.values.ravel(), x < WEST + 20), abs=0.05)
