@@ -1,5 +1,9 @@
 """Totals and fractions of a kriged surface by region, with intervals from the covariance between cells."""
 
+import os
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -9,7 +13,7 @@ from scipy import sparse, stats
 from scipy.special import expit, logit
 
 from geoprawn.errors import InputError, listing
-from geoprawn.feedback import warn
+from geoprawn.feedback import track, warn
 from geoprawn.kriging.covariance import sum_errors
 from geoprawn.kriging.kriged import Kriged, cell_points, kriged_cells
 from geoprawn.space.coverage import coverage_km2
@@ -20,6 +24,7 @@ from geoprawn.space.zones import Zones, fraction_table, make_zones, normal_quant
 Floats = NDArray[np.float64]
 _WELL_COVERED = 0.9
 _LEAST_FREEDOM = 3.0
+_MOST_THREADS = 2  # each holds the equations of one map
 
 
 def zonal_fractions(
@@ -52,15 +57,36 @@ def summarise(
     surface: xr.Dataset, zones: Zones, weights: sparse.csr_array, group: str = "all", level: float = 0.9
 ) -> pd.DataFrame:
     """`zonal_fractions` for zones whose weights are already known."""
-    kriged, variable = Kriged.of(surface), str(surface.attrs["variable"])
+    return _table(surface, zones, group, _figures(surface, zones, weights, level))
+
+
+def summarise_each(
+    surfaces: Sequence[tuple[xr.Dataset, str]], zones: Zones, weights: sparse.csr_array, level: float
+) -> pd.DataFrame:
+    """`summarise` for surfaces on one grid, each with its group. A few are worked on at once."""
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+        try:
+            jobs = [(own, group, pool.submit(_figures, own, zones, weights, level)) for own, group in surfaces]
+            return pd.concat([_table(own, zones, group, job.result()) for own, group, job in track(jobs, "Summing")])
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _figures(surface: xr.Dataset, zones: Zones, weights: sparse.csr_array, level: float) -> tuple[Floats, ...]:
+    """Each zone's total and fraction with their limits, and the share of it that is within reach of a site."""
+    kriged = Kriged.of(surface)
     total, fraction = limits(surface, kriged, weights, level)
-    if not kriged.clipped:
+    cells, reached = np.intersect1d(weights.indices, kriged_cells(surface)), np.zeros(weights.shape[1])
+    reached[cells] = kriged.reached(cell_points(surface, Grid.of(surface), cells))
+    return total, fraction, ratio(weights[:-1] @ reached, zones.area_km2)
+
+
+def _table(surface: xr.Dataset, zones: Zones, group: str, figures: tuple[Floats, ...]) -> pd.DataFrame:
+    variable, (total, fraction, covered) = str(surface.attrs["variable"]), figures
+    if not surface.attrs["clipped"]:
         warn(f"'{variable}' can be negative, so it is no density and its fractions are not shares of a stock.")
     if np.isnan(fraction[0]).all():
         warn(f"'{variable}' totals zero in group '{group}', so its fractions are blank.")
-    cells, reached = np.intersect1d(weights.indices, kriged_cells(surface)), np.zeros(weights.shape[1])
-    reached[cells] = kriged.reached(cell_points(surface, Grid.of(surface), cells))
-    covered = ratio(weights[:-1] @ reached, zones.area_km2)
     thin = [f"{name} ({share:.0%})" for name, share in zip(zones.names, covered, strict=True) if share < _WELL_COVERED]
     if thin:
         warn(

@@ -158,7 +158,8 @@ def solve_catchability(problem: HabitatProblem, shares: Floats, whole: Reference
 def _reached(effort: Floats, stock: Floats, area: Floats) -> float:
     """The share of the stock on the most heavily fished ground that takes nine tenths of the effort."""
     order = np.argsort(-effort / area)
-    return float(np.interp(0.9 * effort.sum(), *(np.append(0, own[order].cumsum()) for own in (effort, stock))))
+    spent, held = (np.append(0, own[order].cumsum()) for own in (effort, stock))
+    return float(np.interp(0.9 * effort.sum(), spent, held))
 
 
 def too_heavy(model: Model, species: int, mortality: float, one_area: float, reached: float = 1.0) -> InputError:

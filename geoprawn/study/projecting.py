@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from geoprawn.feedback import warn
-from geoprawn.simulation.conditioning import with_draws
+from geoprawn.simulation.conditioning import Fitted, with_draws
 from geoprawn.simulation.draws import SOURCES
 from geoprawn.simulation.metrics import (
     by_area_table,
@@ -28,7 +28,7 @@ from geoprawn.study.exported import conditioned_exports
 from geoprawn.study.loaded import Loaded
 from geoprawn.study.operating_model import Groundwork
 from geoprawn.study.plausible import with_plausible_draws
-from geoprawn.study.resolution import Comparison, chosen_trials, resolution_table
+from geoprawn.study.resolution import Comparison, Trial, chosen_trials, for_checks, resolution_table
 from geoprawn.study.results import Results
 from geoprawn.study.what_if import what_if_table
 
@@ -41,9 +41,8 @@ def project_study(
     everything, baselines = with_baselines(scenarios, fishery)
     work, comparison = Groundwork.of(loaded), Comparison(everything, baselines, settings)
     trial, other = chosen_trials(work, areas, comparison)
-    fitted, reference = trial.fitted, trial.fitted.reference
+    fitted, reference = _drawn(work, trial), trial.fitted.reference
     if trial.built is not None:
-        fitted = replace(fitted, model=with_plausible_draws(work, trial.built, fitted.model))
         tables["conditioning"] = conditioning_table(fitted, settings.level)
     results.model = model = with_draws(fitted, settings.replicates, SOURCES)
     runs = simulate(model, reference, everything, settings)
@@ -78,16 +77,23 @@ def project_study(
     tables["by_area"] = by_area_table(shown if outside else shown.drop_sel(area=OUTSIDE))
     if (checked := survey_check(loaded, results, fitted)) is not None:
         tables["survey_check"] = checked
+    quick = for_checks(trial, other)
     if results.focus is not None and settings.replicates > 1:
         pair = [everything[names.index(name)] for name in results.focus]
-        tables["uncertainty"] = sources_of_spread(fitted, pair, settings)
+        tables["uncertainty"] = sources_of_spread(fitted if quick is trial else _drawn(work, quick), pair, settings)
     if any(scenario.closure and scenario.name in baselines for scenario in scenarios):
         tables["resolution"] = resolution_table(work, areas, comparison, trial, other)
     if model.held and results.pieces is not None:
         results.moves, results.recruits = conditioned_exports(fitted, model, results.pieces)
         results.moves = results.moves if loaded.movement else {}
         if baselines:
-            tables["what_if"] = what_if_table(work, comparison, trial)
+            tables["what_if"] = what_if_table(work, comparison, trial, quick)
+
+
+def _drawn(work: Groundwork, trial: Trial) -> Fitted:
+    if trial.built is None:
+        return trial.fitted
+    return replace(trial.fitted, model=with_plausible_draws(work, trial.built, trial.fitted.model))
 
 
 def _focus(scenarios: list[Scenario], baselines: dict[str, str], effects: pd.DataFrame) -> tuple[str, str] | None:

@@ -54,6 +54,16 @@ class Trial:
     built: Built | None = None
     notes: list[Note] = field(default_factory=list)
 
+    @property
+    def numbers(self) -> int:
+        """A measure of how long the model takes to run."""
+        return len(self.fitted.model.places.region) * int(self.fitted.model.stocks.slots.sum() + _FLEET_SLOTS)
+
+
+def for_checks(run: Trial, other: Trial | None) -> Trial:
+    """The model that the many runs of the checks use: the coarser one, where the one that was run is large."""
+    return other if other is not None and run.numbers > max(other.numbers, 2 * _FEW_NUMBERS) else run
+
 
 def _trial(work: Groundwork, areas: Areas, comparison: Comparison, minutes: float | None, draws: bool = True) -> Trial:
     loaded, built = work.loaded, None
@@ -98,8 +108,7 @@ def _by_halving(work: Groundwork, areas: Areas, comparison: Comparison) -> tuple
             if step > 0:  # the coarsest cells may blur the records into a contradiction
                 raise
             continue
-        model = trials[-1].fitted.model
-        numbers = len(model.places.region) * (model.stocks.slots.sum() + _FLEET_SLOTS)
+        numbers = trials[-1].numbers
         if len(trials) > 1 and not differ(trials[-2].effects, trials[-1].effects, _SETTLED).any():
             coarse, fine = trials[-2:]
             needless = numbers > _FEW_NUMBERS and not differ(coarse.effects, fine.effects, _ALIKE).any()

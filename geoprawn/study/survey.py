@@ -25,7 +25,7 @@ from geoprawn.kriging.checks import check_surface, warn_of
 from geoprawn.kriging.covariance import error_covariance
 from geoprawn.kriging.fit import fit_surveys
 from geoprawn.kriging.surface import Mapper
-from geoprawn.kriging.totals import summarise, sums, zone_weights
+from geoprawn.kriging.totals import summarise_each, sums, zone_weights
 from geoprawn.settings import Name, Positive, Settings
 from geoprawn.simulation.arrays import Floats
 from geoprawn.simulation.model import Mapped
@@ -190,9 +190,7 @@ def map_survey(survey: Survey, variables: Sequence[str], zones: Zones, grid: Gri
 def survey_fractions(layers: Sequence[Layer], zones: Zones, level: float) -> pd.DataFrame:
     """The rows of ``fractions.csv`` or ``overlap.csv`` for kriged layers on one grid."""
     weights = zone_weights(zones, Grid.of(layers[0].surface))
-    return pd.concat(
-        [summarise(layer.surface, zones, weights, layer.group, level) for layer in track(layers, "Summing")]
-    )
+    return summarise_each([(layer.surface, layer.group) for layer in layers], zones, weights, level)
 
 
 def unusable_map(variable: str) -> InputError:

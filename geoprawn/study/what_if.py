@@ -42,13 +42,17 @@ def _models(work: Groundwork, run: Trial) -> Iterator[tuple[str, str, Model]]:
         yield "eggs beyond the range", "do not count", replace(model, places=places)
 
 
-def what_if_table(work: Groundwork, comparison: Comparison, run: Trial) -> pd.DataFrame:
-    """The rows of ``what_if.csv``. A change under which the records cannot be matched has blank effects."""
+def what_if_table(work: Groundwork, comparison: Comparison, run: Trial, quick: Trial) -> pd.DataFrame:
+    """The rows of ``what_if.csv``. A change under which the records cannot be matched has blank effects.
+
+    Changes that need conditioning again are made to the `quick` model, and the difference is added to the run's.
+    """
     fitted, found = run.fitted, {(BEST, "as run"): run.effects}
-    for assumption, setting, model in track(list(_models(work, run)), "Trying other assumptions"):
+    for assumption, setting, model in track(list(_models(work, quick)), "Trying other assumptions"):
         try:
             with collect_notes():
-                found[assumption, setting] = comparison.effects(fit(model, like=fitted))
+                changed = comparison.effects(fit(model, like=quick.fitted))
+            found[assumption, setting] = changed + (run.effects - quick.effects)
         except InputError:
             found[assumption, setting] = run.effects * float("nan")
     for response in (0.0, 2.0) if fitted.model.ground.logbook_rule else ():
