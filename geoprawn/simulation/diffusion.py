@@ -10,6 +10,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from geoprawn.simulation.arrays import Floats, Ints
 from geoprawn.simulation.lanes import compiled
@@ -141,10 +143,21 @@ class Diffusion:
         return sweeps
 
     @cached_property
+    def _turns(self) -> Ints:
+        """The steps of each sweep, one row of places after another, so that a row stays in the processor's cache."""
+        places, turns, done = len(self.area_km2), [np.zeros(0, np.int64)], 0
+        for _, steps in self._sweeps:
+            joined = sparse.coo_array((np.ones(len(steps)), tuple(steps.T)), shape=(places, places))
+            row = csgraph.connected_components(joined, directed=False)[1]
+            turns.append(done + np.argsort(row[steps[:, 0]], kind="stable"))
+            done += len(steps)
+        return np.concatenate(turns)
+
+    @cached_property
     def steps(self) -> tuple[Ints, Ints]:
         """The target and the source of every step."""
         target, source = np.concatenate([np.zeros((0, 2), np.int64), *(steps for _, steps in self._sweeps)]).T
-        return target.copy(), source.copy()
+        return target[self._turns], source[self._turns]
 
     def rates(self, drift_km: Floats, spread_km: Floats) -> Floats:
         """The monthly rates of crossing each border, by case and way: from its first place, and from its second."""
@@ -172,4 +185,4 @@ class Diffusion:
             parts.append(np.zeros((len(rates), len(steps), 2)))
             room = np.empty(order.entries), np.empty(len(self.area_km2))
             _factorise(order, np.ascontiguousarray(rates), *room, parts[-1])
-        return np.concatenate(parts, axis=1)
+        return np.concatenate(parts, axis=1).take(self._turns, axis=1)
