@@ -1,5 +1,7 @@
 """Local projections in metres with true areas, also across 180°."""
 
+from functools import lru_cache
+
 import geopandas as gpd
 import numpy as np
 import shapely
@@ -33,9 +35,14 @@ def unwrap(lon: ArrayLike, centre: float) -> NDArray[np.float64]:
     return values - 360 * np.round((values - centre) / 360)
 
 
+@lru_cache(8)
+def _to_degrees(crs: CRS) -> Transformer:
+    return Transformer.from_crs(crs, LONLAT, always_xy=True)
+
+
 def to_lonlat(x: ArrayLike, y: ArrayLike, crs: CRS) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Longitudes and latitudes of coordinates in `crs`."""
-    lon, lat = Transformer.from_crs(crs, LONLAT, always_xy=True).transform(np.asarray(x), np.asarray(y))
+    lon, lat = _to_degrees(crs).transform(np.asarray(x), np.asarray(y))
     return np.asarray(lon), np.asarray(lat)
 
 

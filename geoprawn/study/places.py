@@ -103,7 +103,7 @@ def lay_out(
         waters.append((REACH, polygonal(reach.intersection(zones.domain)), minutes))
         reach = polygonal(reach.difference(zones.domain))
     wider = None if minutes is None else 2 * minutes
-    while wider and cells_in(reach, zones, wider) > max(cells_in(water.range, zones, minutes or 0) / 2, _FEWEST_BEYOND):
+    while wider and cells_in(reach, zones, wider) > max(cells_in(water.range, zones, minutes or 0) / 4, _FEWEST_BEYOND):
         wider *= 2
     rows = []
     for kind, shape, size in [*waters, (REACH, reach, wider and min(wider, 1200))]:
