@@ -100,7 +100,9 @@ def solve_catchability(problem: HabitatProblem, shares: Floats, whole: Reference
         )
     most = 1.5 * MOST_MORTALITY / exposure
     guess = like.habitat if like else problem.first_guess(np.array([min(stated * anchor.sum() / exposure, most)]))
-    found = _at_peak(problem, guess, unit_effort, whole, most) if stock.biology.fishing.effort_msy else None
+    # A model that is to be compared with one `like` it takes its status in the same way.
+    by_peak = stock.biology.fishing.effort_msy and (like is None or like.peaks or not model.ground.logbook_rule)
+    found = _at_peak(problem, guess, unit_effort, whole, most) if by_peak else None
     catch_kg, missed = None, 0.0
     if found is None:
         status = Status(float(mixed.depth(anchor.sum())), most, None if fished else anchor_effort)
