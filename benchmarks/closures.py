@@ -1,6 +1,7 @@
 """The effects of closures against known truths: python -m benchmarks.closures [--seeds A-B] [--shared] [--cache DIR]
 
-Seeds 0-103 are for development. The default seeds are held out: they are for reporting, and never for tuning.
+Seeds 0-103 and 1000-1063 are for development. The default seeds are held out: they are for reporting,
+and never for tuning.
 """
 
 import argparse
@@ -104,7 +105,7 @@ def summary(table: pd.DataFrame, traits: list[str]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=seed_range, default="1000-1063", metavar="A-B")
+    parser.add_argument("--seeds", type=seed_range, default="2000-2063", metavar="A-B")
     parser.add_argument("--shared", action="store_true", help="add the worlds in ../shared/cases/closures/worlds")
     parser.add_argument("--cache", type=Path, metavar="DIR", help="keep worlds here; empty it if the simulator changes")
     options = parser.parse_args()

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from scipy import linalg, ndimage, optimize
+from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 
 from geoprawn.kriging.kriged import Cells, Kriged, cell_points, kriged_cells
@@ -18,7 +18,6 @@ from geoprawn.kriging.sites import compact_groups
 from geoprawn.kriging.solver import chunks
 from geoprawn.kriging.variogram import MATERN_3_2, correlation
 from geoprawn.space.grid import Grid
-from geoprawn.space.zones import ratio
 
 Floats = NDArray[np.float64]
 _POWER = 1.6  # of the mean, to which the variance of catches is proportional
@@ -27,8 +26,8 @@ _BLOCKS_IN_SPACING = 4  # density is alike over so small a part of the distance 
 _ROUNDS, _REFITS = 16, (0, 4, 8)
 _INTERCEPT_SD = 3.0
 # A lognormal tail would put much of a patchy stock in one unsampled spot. So no draw exceeds the richest site's fitted
-# density by more than this factor, and over this many site spacings the draws' mean is the kriged map.
-_MOST_OVER_SITES, _CENTRED_OVER = 1.5, 2.0
+# density by more than this factor.
+_MOST_OVER_SITES = 1.5
 # Logarithms of the scale in site spacings, of the field's standard deviation and of the dispersion.
 _FIRST, _BOUNDS, _SCALE_SD = np.log([2, 0.8, 0.6]), ((-1.2, 3.5), (-4, 0.7), (-7, 4)), 1.5
 
@@ -67,16 +66,7 @@ def density_draws(surface: xr.Dataset, count: int, seed: list[int], covariates: 
     logs = _log_draws(tows, np.log(guess), (points.km - middle) / spacing, wanted, rng, count // 2)
     draws = np.zeros((count, grid.rows * grid.columns), np.float32)
     draws[:, cells] = (mean * np.exp(logs)).astype(np.float32)[:, block]
-    return _centred(draws, surface["estimate"].values, _CENTRED_OVER * spacing / grid.cell_km)
-
-
-def _centred(draws: NDArray[np.float32], kriged: Floats, width: float) -> NDArray[np.float32]:
-    """The draws, scaled so that their mean shares are the kriged map's once both are smoothed over `width` cells."""
-    kriged = np.nan_to_num(kriged)
-    draws *= (kriged.sum() / draws.sum(axis=1, keepdims=True, dtype=float)).astype(np.float32)
-    mean = draws.mean(axis=0, dtype=float).reshape(kriged.shape)
-    wanted, found = (ndimage.gaussian_filter(own, width, mode="constant") for own in (kriged, mean))
-    return draws * ratio(wanted, found).ravel().astype(np.float32)
+    return draws
 
 
 def _blocks(grid: Grid, cells: Cells, side_km: float) -> tuple[Cells, Cells]:

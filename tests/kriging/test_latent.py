@@ -72,7 +72,6 @@ def test_draws_of_a_survey_with_many_zeros_and_a_few_huge_tows_put_no_stock_in_o
         rng = np.random.default_rng(5)
         return (rng.random(len(x)) < bank(x, y)) * rng.lognormal(0, 2, len(x))
 
-    surface, x, _ = surveyed(shoals, 150, 0)
-    draws, kriged = density_draws(surface, 32, [0], no_covariates(surface)), surface["estimate"].fillna(0)
+    surface, *_ = surveyed(shoals, 150, 0)
+    draws = density_draws(surface, 32, [0], no_covariates(surface))
     assert (draws.max(axis=1) / draws.sum(axis=1)).max() < 0.05
-    assert share(draws, x < WEST + 20).mean() == pytest.approx(share(kriged.values.ravel(), x < WEST + 20), abs=0.05)

@@ -10,8 +10,12 @@ def widened(change, lower, upper, metric="spawners", scenario="closed"):
 
 
 def test_the_error_is_added_in_quadrature_to_each_side():
-    own = 1.6449 * 0.18
+    own = 1.6449 * (0.18**2 + 0.006**2) ** 0.5
     assert widened(1, 1, 1.4) == pytest.approx((1, 1 - own, 1 + (0.4**2 + own**2) ** 0.5), abs=1e-4)
+
+
+def test_gains_and_losses_that_cancel_still_leave_some_error():
+    assert widened(0, -0.02, 0.02)[2] == pytest.approx((0.02**2 + (1.6449 * 0.006) ** 2) ** 0.5, abs=1e-5)
 
 
 @pytest.mark.parametrize("change", [0, -1])
