@@ -105,7 +105,7 @@ def summary(table: pd.DataFrame, traits: list[str]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=seed_range, default="2000-2063", metavar="A-B")
+    parser.add_argument("--seeds", type=seed_range, default="2000-2127", metavar="A-B")
     parser.add_argument("--shared", action="store_true", help="add the worlds in ../shared/cases/closures/worlds")
     parser.add_argument("--cache", type=Path, metavar="DIR", help="keep worlds here; empty it if the simulator changes")
     options = parser.parse_args()
