@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import expit
 
-from geoprawn.biology.parameters import Biology
+from geoprawn.biology.parameters import MOST_STEEPNESS, TOO_STEEP, Biology, Curve
 from geoprawn.settings import Month, Settings
 
 # A number, or a range that the replicates draw from evenly.
@@ -24,7 +24,7 @@ _LIMITS = {
     "max_age_years": (0.25, 250),
     "maturity_l50_cm": (0.1, 3000),
     "maturity_age_years": (0.05, 80),
-    "steepness": (0.21, 1),
+    "steepness": (0.21, MOST_STEEPNESS),
     "sigma_recruits": (0, 2),
     "selectivity_l50_cm": (0.1, 3000),
     "min_size_cm": (0.1, 3000),
@@ -100,6 +100,7 @@ class LifeHistory(_WithRanges):
     maturity_l50_cm: Value | None = None
     maturity_age_years: Value | None = None
     spawning_months: Annotated[list[Month], Field(min_length=1)] | None = None
+    curve: Curve = "beverton-holt"
     steepness: Value | None = None
     sigma_recruits: Value | None = None
     selectivity_l50_cm: Value | None = None
@@ -114,6 +115,10 @@ class LifeHistory(_WithRanges):
             for name in ("maturity_l50_cm", "selectivity_l50_cm", "min_size_cm")
             if (ends := self._ends(name)) and max(ends) > _NEARLY_GROWN * l_inf
         ]
+        if self.curve == "ricker" and not self._ends("steepness"):
+            problems.append("a Ricker curve has no usual steepness. Add it.")
+        elif self.curve != "ricker" and max(self._ends("steepness"), default=0) > 1:
+            problems.append(TOO_STEEP)
         if ages := self._ends("maturity_age_years"):
             t0, k = self._ends("t0_years") or [0], max(self._ends("k_per_year"), default=0)
             if min(ages) <= max(t0):
@@ -142,7 +147,7 @@ def middle(section: Section) -> Section:
 
 def completed(life: LifeHistory) -> tuple[dict[str, float], dict[str, str]]:
     """Every value of a life history that has no ranges, and the source of each one that was left out."""
-    values: dict[str, Any] = life.model_dump(exclude_none=True, exclude={"caught", "spawning_months"})
+    values: dict[str, Any] = life.model_dump(exclude_none=True, exclude={"caught", "spawning_months", "curve"})
     sources: dict[str, str] = {}
 
     def fill(name: str, value: float, source: str) -> None:
@@ -195,7 +200,12 @@ def biology_of(life: LifeHistory) -> Biology:
     sex = {"l_inf_mm": l_inf_mm, "k_per_month": k, "t0_months": t0, "weight_a": 1e-5, "weight_b": values["weight_b"]}
     months, step = sorted(set(life.spawning_months or range(1, 13))), l_inf_mm / _LENGTH_CLASSES
     season = np.exp(2j * np.pi * np.array(months) / 12).mean()
-    recruitment = {"unfished": 1e7, "steepness": values["steepness"], "variance": values["sigma_recruits"] ** 2}
+    recruitment: dict[str, Any] = {
+        "unfished": 1e7,
+        "steepness": values["steepness"],
+        "variance": values["sigma_recruits"] ** 2,
+    }
+    recruitment["curve"] = "beverton-holt" if life.caught == "males" else life.curve
     if abs(season) > 0.5:  # one season of spawning gives one pulse of recruits
         recruitment |= {"mode_month": float(np.angle(season) * 6 / np.pi + first) % 12, "concentration": 2.0}
     return Biology.model_validate(

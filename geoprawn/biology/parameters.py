@@ -11,7 +11,10 @@ from geoprawn.errors import InputError, suggest
 from geoprawn.settings import Month, NotNegative, Positive, Settings, Share, validated
 
 Pair = Annotated[list[NotNegative], Field(min_length=2, max_length=2)]
+Curve = Literal["beverton-holt", "ricker"]
 MOST_LENGTHS = 2000
+MOST_STEEPNESS = 10
+TOO_STEEP = 'steepness is at most 1 on a Beverton–Holt curve. Lower it, or give curve = "ricker".'
 ASSESSED = "estimated: by an assessment"  # how the source of such a value begins
 
 
@@ -46,15 +49,27 @@ class Spawning(Settings):
 
 
 class Recruitment(Settings):
-    """Beverton–Holt recruitment, its von Mises season, and the variances of its logarithm."""
+    """The stock-recruit curve, the von Mises season of recruitment, and the variances of its logarithm."""
 
     unfished: Positive
-    steepness: Annotated[float, Field(gt=0.2, le=1)]
+    curve: Curve = "beverton-holt"
+    steepness: Annotated[float, Field(gt=0.2, le=MOST_STEEPNESS)]
     mode_month: Annotated[float, Field(ge=-12, le=13)] = 1.0
     concentration: Annotated[float, Field(ge=0, le=100)] = 0.0
     variance: Annotated[float, Field(ge=0, le=4)] = 0.05
     spatial_variance: Annotated[float, Field(ge=0, le=4)] = 0.05
     lag_years: Annotated[int, Field(ge=1, le=50)] | None = None
+
+    @property
+    def ricker(self) -> bool:
+        """Whether recruitment falls again when there are many spawners."""
+        return self.curve == "ricker"
+
+    @model_validator(mode="after")
+    def _steepness_fits_the_curve(self) -> Self:
+        if self.steepness > 1 and not self.ricker:
+            raise ValueError(TOO_STEEP)
+        return self
 
 
 class Fishing(Settings):

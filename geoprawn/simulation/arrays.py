@@ -22,6 +22,7 @@ class Stocks(NamedTuple):
     slots: Ints  # species: those and the pooled sums
     decay: Floats  # species, slot: what a pooled sum is multiplied by each month
     lag_years: Ints  # species
+    ricker: Flags  # species: whether its stock-recruit curve is Ricker's
     mortality: Floats  # species
     catch_first: Flags  # species: whether the catch is taken at the start of the month
     selectivity: Floats  # species, slot

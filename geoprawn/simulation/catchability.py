@@ -56,7 +56,9 @@ def _curves(problem: HabitatProblem, habitat: Habitat, unit_effort: Floats, well
     recruits = biology.recruitment.unfished
     biomass = recruits * steady.median_biomass / well_mixed.unfished_kg[problem.species]
     eggs = steady.eggs / problem.unfished_eggs(habitat)
-    return YieldCurves.through(trials, eggs, biomass, recruits * steady.catch_kg.sum(axis=1))
+    return YieldCurves.through(
+        trials, eggs, biomass, recruits * steady.catch_kg.sum(axis=1), biology.recruitment.ricker
+    )
 
 
 def _match_effort_msy(
@@ -144,9 +146,7 @@ def solve_catchability(
     ):
         reached = _share_fished(anchor_effort[0].sum(axis=1), problem.surveyed["stock"][0], model.places.area_km2)
         raise implausible_mortality(model, index, mortality, stated_catchability * anchor.sum(), reached)
-    relative_recruits = (
-        YieldCurves(anchor.sum(keepdims=True), eggs if fished else np.ones(1), eggs, eggs).recruits(steepness).item()
-    )
+    relative_recruits = replace(mixed, eggs=eggs if fished else np.ones(1)).recruits(steepness).item()
     if relative_recruits == 0 and (stock.posterior is None or "eggs" not in stock.posterior):
         raise InputError(
             f"'{stock.name}' cannot replace itself at the starting effort of {anchor.sum():,.0f}: a recruit lays only "

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit, ndtr
 
-from geoprawn.biology.recruitment import curve_parameters, seasonal_pattern
+from geoprawn.biology.recruitment import seasonal_pattern
 from geoprawn.numerics import Floats, Ints
 from geoprawn.simulation.arrays import Draws
 from geoprawn.simulation.effort_use import share_used
@@ -14,6 +14,7 @@ from geoprawn.simulation.model import OperatingModel, Stock
 from geoprawn.simulation.per_recruit import unfished
 from geoprawn.simulation.runs import Replicates
 from geoprawn.simulation.settings import Scenario
+from geoprawn.simulation.stock_recruit import alpha_and_beta
 
 SOURCES = ("maps", "movement", "fleet", "biology", "variation")
 _SOURCE_OF = {"biology": "biology", "power": "biology", "maps": "maps", "response": "fleet"}
@@ -57,7 +58,10 @@ def _parameters(stock: Stock, catchability: float, normals: Floats, rows: Floats
     central, sd = stock.biology.recruitment, stock.biology.uncertainty
     z_unfished, z_catchability, z_steepness, z_mode, z_concentration = normals.T
     steepness = np.full(len(z_unfished), float(central.steepness))
-    if central.steepness < 1:
+    if central.ricker:
+        excess = central.steepness - 0.2
+        steepness = 0.2 + excess * np.exp(min(sd.steepness / excess, 1.0) * z_steepness)
+    elif central.steepness < 1:
         scaled = (central.steepness - 0.2) / 0.8
         spread = min(sd.steepness / (0.8 * scaled * (1 - scaled)), 1.5)
         steepness = 0.2 + 0.8 * expit(logit(scaled) + spread * z_steepness)
@@ -159,7 +163,8 @@ def sample(
             recruit_error *= np.exp(-(yearly_sd**2) / 2)  # bias correction, so that the mean lies on the curve
     pattern = model.pattern * np.exp(fishery.effort_noise * z["pattern"])
     power = (1 + fishery.power_trend + fishery.power_trend_sd * z["power"]) ** np.arange(years)
-    alpha, beta = curve_parameters(recruits, eggs, steepness)
+    by_species = zip(recruits.T, eggs.T, steepness.T, model.stocks.ricker, strict=True)
+    alpha, beta = np.array([alpha_and_beta(*of_species) for of_species in by_species]).transpose(1, 2, 0).copy()
     draws = Draws(
         pattern=pattern / pattern.sum(axis=2, keepdims=True),
         catchability=catchabilities[:, None] * power[..., None],

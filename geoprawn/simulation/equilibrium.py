@@ -5,16 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from geoprawn.biology.recruitment import equilibrium_recruits
 from geoprawn.numerics import Floats, Ints, ratio
 from geoprawn.simulation.arrays import BIOMASS, CATCH, EGGS, Plans, Record, Start
 from geoprawn.simulation.draws import Sample, sample
-from geoprawn.simulation.kernel import COLLAPSED
 from geoprawn.simulation.model import OperatingModel, Stock
 from geoprawn.simulation.per_recruit import Cases, PerRecruit, ages_followed, per_recruit
 from geoprawn.simulation.plans import make_plans
 from geoprawn.simulation.runs import Replicates, project
 from geoprawn.simulation.settings import Scenario
+from geoprawn.simulation.stock_recruit import collapsed_recruits, steady_recruits
 
 STEADY = [Scenario(name="steady")]
 _SETTLING_YEARS = 4  # beyond a lifetime, for the fleet and the species to adjust to each other
@@ -132,8 +131,8 @@ def _as_conditioned(model: OperatingModel, drawn: Sample) -> Start:
         keys = np.column_stack([drawn.variant, catchability, season, apart])
         keys, first, alike = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         steady = _steady(model, index, keys, np.ones((len(keys), ages_followed(model, index, starting=True))))
-        alpha, beta = draws.alpha[:, index], draws.beta[:, index]
-        recruits = np.maximum(equilibrium_recruits(steady.eggs[alike] + 1e-300, alpha, beta), COLLAPSED / beta)
+        curve = draws.alpha[:, index], draws.beta[:, index], stock.biology.recruitment.ricker
+        recruits = np.maximum(steady_recruits(steady.eggs[alike] + 1e-300, *curve), collapsed_recruits(*curve))
         eggs[:, index], biomass[:, index] = recruits * steady.eggs[alike], recruits * steady.median_biomass[alike]
         catch[..., index] = recruits[:, None] * steady.catch_kg[alike]
         value += (recruits * catchability)[:, None, None] * steady.value[alike] * ground.concentration[:, None]

@@ -2,8 +2,8 @@
 
 import math
 
-from geoprawn.biology import recruitment
 from geoprawn.numerics import Floats, Ints
+from geoprawn.simulation import stock_recruit
 from geoprawn.simulation.arrays import (
     BIOMASS,
     CATCH,
@@ -25,14 +25,12 @@ from geoprawn.simulation.arrays import (
 from geoprawn.simulation.fleet import BASELINE, PREFERRED, allocate, effort_shares, place_effort, relative_value
 from geoprawn.simulation.harvest_control import harvest_control_rule
 from geoprawn.simulation.lanes import LANES, add, compiled, get, if_positive, put, zeros
-from geoprawn.simulation.larvae import keep_starting_supply, keep_supply, settle
+from geoprawn.simulation.larvae import keep_starting_supply, keep_supply, recruits_from, settle
 from geoprawn.simulation.population import add_expected_earnings, fish, move, recruit
 from geoprawn.simulation.quota import FACTOR, MOST_PASSES, adjust_effort, back_to_january, begin_search, keep_january
 
-beverton_holt = compiled(recruitment.beverton_holt)
-equilibrium_recruits = compiled(recruitment.equilibrium_recruits)
-# A collapsed stock keeps this share of its greatest recruitment during spin-up, so that per-recruit sums exist.
-COLLAPSED = 1e-9
+steady_recruits = compiled(stock_recruit.steady_recruits)
+collapsed_recruits = compiled(stock_recruit.collapsed_recruits)
 # What a run is for: its results, the baseline that displaced effort is measured from, or the spin-up to equilibrium.
 PROJECT, FIND_BASELINE, SPIN_UP = range(3)
 SO_FAR, ALLOWED, FISHING, ALARM = range(4)
@@ -46,14 +44,14 @@ def _year_class(
     for species in range(len(stocks.ages)):
         spawning_year = year - (1 if spinning_up else stocks.lag_years[species])
         for lane in range(LANES):
-            alpha, beta = draws.alpha[species, lane], draws.beta[species, lane]
+            curve = draws.alpha[species, lane], draws.beta[species, lane], stocks.ricker[species]
             eggs = record.stock[spawning_year, species, EGGS, lane] if spawning_year >= 0 else start.eggs[species, lane]
-            recruits = beverton_holt(eggs, alpha, beta) * draws.recruit_error[year, species, lane] if eggs > 0 else 0.0
+            recruits = recruits_from(eggs, *curve) * draws.recruit_error[year, species, lane] if eggs > 0 else 0.0
             if spinning_up and year > 0:
                 # Jump to the recruitment that last year's eggs per recruit would sustain.
                 last_recruits = record.recruits[year - 1, species, lane]
                 recruits = max(
-                    equilibrium_recruits(eggs / last_recruits, alpha, beta) if eggs > 0 else 0.0, COLLAPSED / beta
+                    steady_recruits(eggs / last_recruits, *curve) if eggs > 0 else 0.0, collapsed_recruits(*curve)
                 )
                 for place in range(numbers.shape[1]):
                     for slot in range(numbers.shape[2]):
@@ -239,7 +237,7 @@ def run(
         for species in range(drifting):
             spawned = year - stocks.lag_years[species]
             eggs = record.stock[spawned, species, EGGS] if spawned >= 0 else start.eggs[species]
-            settle(draws, start, species, max(spawned + 1, 0), eggs, scratch)
+            settle(stocks, draws, start, species, max(spawned + 1, 0), eggs, scratch)
         for lane in range(LANES):
             allowed, index_low = harvest_control_rule(plans, draws, start, record, scenario[lane], lane, year)
             state[ALLOWED, lane], state[ALARM, lane] = allowed, index_low

@@ -8,11 +8,13 @@ however far larvae drift, and an even supply gives the recruits of one pool.
 import numpy as np
 
 from geoprawn.numerics import Floats
-from geoprawn.simulation.arrays import Draws, MovementSteps, Scratch, Start
+from geoprawn.simulation import stock_recruit
+from geoprawn.simulation.arrays import Draws, MovementSteps, Scratch, Start, Stocks
 from geoprawn.simulation.diffusion import Diffusion
-from geoprawn.simulation.lanes import compiled, get, if_positive, put
+from geoprawn.simulation.lanes import LANES, compiled, get, put
 from geoprawn.simulation.population import move
 
+recruits_from = compiled(stock_recruit.recruits_from)
 _SUBSTEPS = 4  # one implicit step has exponential tails, and several are nearly normal
 
 
@@ -41,12 +43,14 @@ def keep_starting_supply(steps: MovementSteps, start: Start, scratch: Scratch) -
 
 
 @compiled
-def settle(draws: Draws, start: Start, species: int, row: int, eggs: Floats, scratch: Scratch) -> None:
+def settle(stocks: Stocks, draws: Draws, start: Start, species: int, row: int, eggs: Floats, scratch: Scratch) -> None:
     """Each place's recruits from a `row` of the supply, over those that it would get if the `eggs` were pooled."""
-    alpha, beta, pooled = get(draws.alpha, (species,)), get(draws.beta, (species,)), get(eggs, ())
-    from_pool = pooled / (alpha + beta * pooled)
-    for place in range(scratch.supply.shape[2]):
-        usual = get(scratch.supply, (0, species, place))
-        local = get(start.eggs, (species,)) * get(scratch.supply, (row, species, place)) / usual
-        factor = if_positive(local, local / (alpha + beta * local) / from_pool, 0.0)
-        put(scratch.settling, (species, place), if_positive(usual, factor, 1.0))
+    for lane in range(LANES):
+        curve = draws.alpha[species, lane], draws.beta[species, lane], stocks.ricker[species]
+        from_pool = recruits_from(eggs[lane], *curve)
+        for place in range(scratch.supply.shape[2]):
+            usual, factor = scratch.supply[0, species, place, lane], 1.0
+            if usual > 0 and from_pool > 0:
+                local = start.eggs[species, lane] * scratch.supply[row, species, place, lane] / usual
+                factor = recruits_from(local, *curve) / from_pool if local > 0 else 0.0
+            scratch.settling[species, place, lane] = factor

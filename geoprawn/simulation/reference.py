@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
 
-from geoprawn.biology.recruitment import curve_parameters, equilibrium_recruits
 from geoprawn.feedback import warn
 from geoprawn.kriging.totals import AreaTotals
 from geoprawn.numerics import Floats
@@ -14,6 +13,7 @@ from geoprawn.simulation.arrays import BIOMASS, CATCH, EGGS
 from geoprawn.simulation.draws import sample
 from geoprawn.simulation.equilibrium import STEADY, spin_up
 from geoprawn.simulation.model import OperatingModel, Places
+from geoprawn.simulation.stock_recruit import alpha_and_beta, steady_recruits
 
 MORTALITY_RANGE = (0.005, 30.0)  # yearly fishing mortality over natural, as if the stock were well mixed
 _TRIALS_PER_DECADE = 12
@@ -36,13 +36,17 @@ class YieldCurves:
     eggs: Floats
     biomass: Floats
     catch_kg: Floats  # at unfished recruitment
+    ricker: bool
 
     @classmethod
-    def through(cls, log_effort: Floats, eggs: Floats, biomass: Floats, catch_kg: Floats) -> "YieldCurves":
+    def through(
+        cls, log_effort: Floats, eggs: Floats, biomass: Floats, catch_kg: Floats, ricker: bool
+    ) -> "YieldCurves":
         """Smooth curves through trials."""
         fine = np.linspace(log_effort[0], log_effort[-1], _FINE)
         smooth = CubicSpline(log_effort, np.log(np.maximum([eggs, biomass, catch_kg], 1e-200)), axis=1)(fine)
-        return cls(np.exp(fine), *np.exp(smooth))
+        eggs, biomass, catch_kg = np.exp(smooth)
+        return cls(np.exp(fine), eggs, biomass, catch_kg, ricker)
 
     def intensity(self, effort: Floats | float) -> Floats:
         """The `fishing_intensity` at this effort, which is nearly linear in log effort."""
@@ -66,8 +70,8 @@ class YieldCurves:
 
     def recruits(self, steepness: Floats) -> Floats:
         """Recruitment over unfished recruitment, by steepness and effort."""
-        alpha, beta = curve_parameters(1.0, 1.0, steepness[:, None])
-        return np.maximum(equilibrium_recruits(np.maximum(self.eggs, 1e-12), alpha, beta), 0)
+        alpha, beta = alpha_and_beta(1.0, 1.0, steepness[:, None], self.ricker)
+        return np.maximum(steady_recruits(np.maximum(self.eggs, 1e-12), alpha, beta, self.ricker), 0)
 
     def at_msy(self, steepness: Floats) -> Floats:
         """Effort, catch and depletion at the first peak of yield, by steepness; not a number if there is no peak."""
@@ -129,7 +133,11 @@ def _curves(model: OperatingModel, catchability: Floats) -> tuple[list[YieldCurv
     biomass, eggs = drawn.draws.unfished_biomass[0], drawn.unfished_eggs[0]
     return [
         YieldCurves.through(
-            trials, steady[:, EGGS] / eggs[index], steady[:, BIOMASS] / biomass[index], steady[:, CATCH]
+            trials,
+            steady[:, EGGS] / eggs[index],
+            steady[:, BIOMASS] / biomass[index],
+            steady[:, CATCH],
+            model.stocks.ricker[index],
         )
         for index, steady in enumerate(scaled.transpose(1, 0, 2))
     ], biomass

@@ -10,20 +10,12 @@ from geoprawn.numerics import Floats
 from geoprawn.simulation.model import OperatingModel, Stock
 from geoprawn.simulation.per_recruit import PerRecruit
 from geoprawn.simulation.reference import fishing_intensity, one_area, reference_points
+from geoprawn.simulation.stock_recruit import spawning_potential
 
 
 def _with_catchability(stock: Stock, catchability: float) -> Stock:
     fishing = stock.biology.fishing.model_copy(update={"catchability": float(catchability), "effort_msy": None})
     return replace(stock, biology=stock.biology.model_copy(update={"fishing": fishing}))
-
-
-def spawning_potential(depletion: float, steepness: float) -> float:
-    """The eggs per recruit, over the unfished, at which a Beverton–Holt stock settles at this depletion.
-
-    >>> spawning_potential(0.2, 0.5)  # a fifth of the spawners give half of the recruits
-    0.4
-    """
-    return (1 - steepness + (5 * steepness - 1) * depletion) / (4 * steepness)
 
 
 def with_stated_status(model: OperatingModel) -> OperatingModel:
@@ -45,7 +37,7 @@ def with_stated_status(model: OperatingModel) -> OperatingModel:
             case {"fishing_mortality": mortality}:
                 stock = _with_catchability(stock, mortality / effort)
             case {"depletion": depletion}:
-                eggs = spawning_potential(depletion, stock.biology.recruitment.steepness)
+                eggs = spawning_potential(depletion, stock.biology.recruitment.steepness, curves.ricker)
                 if eggs < curves.eggs.min():
                     raise InputError(
                         f"No fishing brings '{stock.name}' to a depletion of {depletion:.3g}, since so many spawn "

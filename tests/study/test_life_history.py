@@ -1,5 +1,7 @@
 """Studies that describe a species by its life history and its status."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.special import expit
@@ -35,6 +37,17 @@ def test_the_stock_starts_at_its_status_and_a_closure_has_the_simulator_s_effect
     np.testing.assert_allclose(first_year(results, "spawners"), world.depletion, rtol=0.01)
     np.testing.assert_allclose(first_year(results, "catch"), world.catch_t, rtol=0.01)
     assert changes(results)[0] == pytest.approx(world.spawners, rel=0.25)
+
+
+def test_a_ricker_stock_has_the_simulator_s_status_msy_and_effect(tmp_path):
+    world = build(SLOPE, life=replace(FISH, ricker=True, steepness=1.1), pressure=1.2)
+    study = amend(write(world, tmp_path, by_life_history=True) / "study.toml", "simulation", replicates=16)
+    results = evaluated(amend(study, "fishery", effort_noise=0))
+    np.testing.assert_allclose(first_year(results, "spawners"), world.depletion, rtol=0.01)
+    assert results.tables["reference_points"]["effort_msy"].item() == pytest.approx(100 / 1.2, rel=0.05)
+    assert changes(results)[0] == pytest.approx(world.spawners, rel=0.25)
+    with pytest.raises(InputError, match="at most 1 on a Beverton"):
+        evaluated(amend(study, LIFE, curve="beverton-holt"))
 
 
 def test_biomass_and_fishing_mortality_may_stand_for_catch_and_depletion(study):

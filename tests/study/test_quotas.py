@@ -82,6 +82,15 @@ def test_where_a_quota_collapses_the_stock_the_answer_gives_levels_and_no_ratio(
     assert answer.startswith("The quota is not safe") and "100% of the replicates of 'open'" in answer
 
 
+def test_a_collapse_is_seen_in_a_baseline_that_the_study_does_not_list(world, study):
+    closure = [{"area": "closure.geojson"}]
+    scenario = {"name": "bank", "closure": closure, "quota_t": {"stock": 1.5 * world.catch_t}}
+    results = gp.run(gp.Study.from_file(study, scenario=[scenario]))
+    assert "100% of the replicates of 'bank, unmanaged'" in results.answer[0]
+    results = gp.run(gp.Study.from_file(study, scenario=[{"name": "today"}, scenario | {"closure": []}]))
+    assert any("often collapses the stock under 'bank'" in note.text for note in results.notes)
+
+
 def test_an_export_says_what_it_cannot_carry(study, tmp_path, cli):
     results = evaluated(study, quota=0.5, compliance=0.9, replicates=2)
     gp.write_results(results, tmp_path / "results")

@@ -19,6 +19,7 @@ class Life:
     growth: float
     mature_age: int
     steepness: float
+    ricker: bool = False
     plus_group: bool = False
     selectivity: tuple[float, ...] = (1.0,)  # youngest first; the last value carries on
     spawning_months: tuple[int, ...] = (10, 11, 12)
@@ -54,8 +55,10 @@ class Life:
         density = np.exp(self.recruit_concentration * np.cos(np.pi / 6 * (np.arange(1, 13) - self.recruit_month)))
         return density / density.sum()
 
-    def beverton_holt(self, eggs):
+    def recruits(self, eggs):
         """Recruits from eggs, both relative to unfished."""
+        if self.ricker:
+            return eggs * (5 * self.steepness) ** (1.25 * (1 - eggs))
         return 4 * self.steepness * eggs / (1 - self.steepness + (5 * self.steepness - 1) * eggs)
 
 

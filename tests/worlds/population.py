@@ -89,7 +89,7 @@ class Population:
         if self.retention:
             nearby = self.larval_drift(eggs) / self.larval_drift(self.unfished.eggs)
             supply = (1 - self.retention) * supply + self.retention * nearby
-        return self.nursery * self.life.beverton_holt(supply)
+        return self.nursery * self.life.recruits(supply)
 
     def equilibrium(self, fishing, start=None, tolerance=1e-7):
         """The year that repeats itself. It is found for one recruit, and then scaled to the number that persists."""

@@ -63,7 +63,8 @@ def _study_by_life_history(world):
             "maturity_age_years": life.mature_age / 12,
             "spawning_months": life.spawning_months,
             "steepness": life.steepness,
-            "sigma_recruits": 0.2,
+            "curve": "ricker" if life.ricker else "beverton-holt",
+            "sigma_recruits": 0,
             size: life.length_mm(half_selected - 0.5) / 10,
         },
         "species.stock.status": {"depletion": world.depletion, "catch_t": world.catch_t},
@@ -95,6 +96,7 @@ def _biology(settings):
         "recruitment": {
             "unfished": UNFISHED_RECRUITS,
             "steepness": life.steepness,
+            "curve": "ricker" if life.ricker else "beverton-holt",
             "mode_month": life.recruit_month,
             "concentration": life.recruit_concentration,
             "lag_years": life.lag_years,

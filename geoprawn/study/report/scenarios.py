@@ -9,12 +9,12 @@ import pandas as pd
 from geoprawn.errors import listing
 from geoprawn.report.numbers import change, fixed, interval_label, number, percent, with_limits
 from geoprawn.report.page import Block, Picture, Section, TableBlock
-from geoprawn.simulation.metrics import interval
 from geoprawn.simulation.settings import Fishery
 from geoprawn.simulation.structural_error import CATCH_HELD
 from geoprawn.study.plots.risk import effort_figure, risk_figure
 from geoprawn.study.plots.trajectories import compared_trajectories, effects_figure, scenario_trajectories
 from geoprawn.study.results import StudyResults
+from geoprawn.study.scenarios.collapse import OFTEN
 
 Show = Callable[[float], str]
 _PERFORMANCE: dict[str, tuple[str, Show]] = {
@@ -38,7 +38,6 @@ _EFFECTS = {
     "profit": "profit",
 }
 _MOST_DRAWN = 30
-_COLLAPSED, _OFTEN = 1 / 3, 0.1  # of the first year's spawners, and of the replicates
 
 
 def effect_sentences(results: StudyResults) -> list[str]:
@@ -76,25 +75,20 @@ def effect_sentences(results: StudyResults) -> list[str]:
 
 def _collapse(results: StudyResults, species: str, mature: str) -> str | None:
     """Where a quota often collapses a stock, a ratio of what is left misleads. So this gives the levels instead."""
-    assert results.focus is not None
-    runs = results.datasets["trajectories"]
-    if not results.quotas[results.focus[0]]:
+    if results.focus is None or "collapse" not in results.tables:
         return None
-    compared = [name for name in results.focus if name in runs["scenario"]]
-    spawners = runs[mature].sel(species=species, scenario=compared).values
-    collapsing = (spawners[..., -1] < _COLLAPSED * spawners[..., 0]).mean(axis=1)
-    if collapsing.max() <= _OFTEN:
+    rows = results.tables["collapse"].query("species == @species and scenario in @results.focus")
+    if not (rows["p_collapse"] > OFTEN).any():
         return None
-    shares = listing(
-        f"{share:.0%} of the replicates of '{name}'" for name, share in zip(compared, collapsing, strict=True)
-    )
+    shares = listing(f"{row.p_collapse:.0%} of the replicates of '{row.scenario}'" for row in rows.itertuples())
     levels = listing(
-        f"{with_limits(*interval(last, results.level), show=percent)} under '{name}'"  # type: ignore[misc]
-        for name, last in zip(compared, spawners[..., -1], strict=True)
+        f"{with_limits(level, lower, upper, show=percent)} under '{name}'"
+        for name, level, lower, upper in rows[["scenario", "spawners", "lower", "upper"]].to_numpy()
     )
     return (
         f"The quota is not safe: {species} {_EFFECTS[mature]} fall by over two thirds in {shares}. A change in "
-        f"per cent then says little. As a share of unfished, in year {runs.sizes['year']} they are {levels}."
+        "per cent then says little. As a share of unfished, in year "
+        f"{results.datasets['trajectories'].sizes['year']} they are {levels}."
     )
 
 

@@ -30,6 +30,7 @@ from geoprawn.study.operating_model.turnbull import Areas
 from geoprawn.study.read.data import StudyData
 from geoprawn.study.scenarios.assumptions import assumptions_table
 from geoprawn.study.scenarios.baselines import is_managed, scenario_table, usual_scenario, with_baselines
+from geoprawn.study.scenarios.collapse import check_collapse, collapse_table
 from geoprawn.study.scenarios.contradictions import conditioning_table
 from geoprawn.study.scenarios.diagnostics import (
     check_crowding,
@@ -85,18 +86,21 @@ def project_study(
     tables["scenarios"] = scenario_table(scenarios, fishery, baselines)
     tables["performance"] = performance_table(by_metric, names[: len(scenarios)], settings.level)
     tables["effects"] = effects_table(by_metric, names, baselines, settings.level)
+    by_quota = [scenario.name for scenario in everything if any(scenario.quotas(fishery))]
     if model.is_conditioned and settings.replicates > 1:
         spatial = [
             scenario.name
             for scenario in scenarios
             if scenario.closure and shown["effort"].sel(scenario=scenario.name).any()
         ]
-        by_quota = [scenario.name for scenario in scenarios if any(scenario.quotas(fishery))]
         tables["effects"] = with_structural_error(tables["effects"], spatial, settings.level, by_quota)
     tables["risk"] = risk_table(shown, settings)
     tables["reference_points"] = reference.table(model)
     tables["assumptions"] = assumptions_table(data)
     focus = _focus(scenarios, baselines, tables["effects"])
+    if by_quota:
+        tables["collapse"] = collapse_table(runs, by_quota, settings.level)
+        check_collapse(tables["collapse"], tables["effects"], focus)
     check_outside(shown, model, data.space.range is not None)
     check_crowding(model, scenarios)
     check_idle(shown, scenarios)
