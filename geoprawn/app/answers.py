@@ -79,11 +79,14 @@ def comparison(candidates: Sequence[EvaluatedClosure]) -> str:
         rows[candidate.key] = row = {
             "name": candidate.name,
             "km²": number(area / KM2),
-            "closed": closed.closure[0].timing,
+            "closed": closed.closure[0].timing
+            + (f", {closed.compliance:.0%} compliance" if closed.compliance < 1 else ""),
         }
         if "effects" in results.tables:
             effort, quota = results.tables["scenarios"][["effort", "quota"]].iloc[0]
             row["effort"] = f"to catch {quota}" if quota else f"{effort:,.0f}, displaced {closed.displaced}"
+            if closed.effort is None and closed.open_access(results.fishery)[0]:
+                row["effort"] = f"open access, displaced {closed.displaced}"
             for effect in (
                 results.tables["effects"].query("metric in ['spawners', 'mature_males', 'catch']").itertuples()
             ):

@@ -32,7 +32,7 @@ from geoprawn.feedback import Note
 from geoprawn.io.opening import SELF_CONTAINED_SUFFIXES
 from geoprawn.months import MONTHS
 from geoprawn.space.projection import LONLAT, in_degrees, project, unwrap
-from geoprawn.study.workflows.closures import closure_scenarios
+from geoprawn.study.workflows.closures import chosen_years, closure_scenarios
 
 _WIDTH = 540
 _MOST_EDITABLE_CORNERS = 300
@@ -67,14 +67,20 @@ class BrowserTab:
         narrow: dict[str, Any] = {"width": 170, "visible": projected}
         self.months = CheckboxButtonGroup(labels=list(MONTHS), active=list(range(12)), width=_WIDTH)
         self.months.stylesheets = [".bk-btn { padding: 6px 0 } .bk-btn.bk-active { background: #0072b2; color: white }"]
+        effort_is_free = fishery.quota_t or fishery.open_access_rate
         self.effort = NumericInput(
-            title=f"{'Most effort' if fishery.quota_t else 'Effort'} ({fishery.effort_unit})",
-            value=None if fishery.quota_t else fishery.effort,
+            title=f"{'Most effort' if effort_is_free else 'Effort'} ({fishery.effort_unit})",
+            value=None if effort_is_free else fishery.effort,
             mode="float",
             **narrow,
         )
         self.trigger = NumericInput(title="Trigger effort", placeholder="none", mode="float", **narrow)
         self.displaced = Select(title="Displaced effort", value="moves", options=["moves", "leaves"], **narrow)
+        self.years = TextInput(title="Closed years", placeholder="all, or as 1-3", max_length=80, **narrow)
+        self.repeat = NumericInput(title="Repeat every (years)", placeholder="never", **narrow)
+        self.compliance = NumericInput(title="Compliance (%)", value=100, low=0, high=100, mode="float", **narrow)
+        choices = [("", "all fleets"), *((name, name) for name in fishery.fleet_names)]
+        self.fleet = Select(title="Closed to", value="", options=choices, width=170, visible=bool(fishery.fleet))
         self.name = TextInput(title="Name", max_length=80, width=170)
         self.button = Button(label="Evaluate", button_type="primary", align="end", width=170)
         self.earlier = Select(title="Show an earlier candidate", width=170)
@@ -84,7 +90,8 @@ class BrowserTab:
         clear.on_click(lambda: self._show(None))
         self.button.on_click(self._evaluate)
         self.earlier.on_change("value", self._recall)
-        terms = [(control, "value") for control in (self.effort, self.trigger, self.displaced)]
+        further = self.years, self.repeat, self.compliance, self.fleet
+        terms = [(control, "value") for control in (self.effort, self.trigger, self.displaced, *further)]
         for model, name in [(self.map.drawing, "data"), (self.map.fixed, "data"), (self.months, "active"), *terms]:
             model.on_change(name, self._outdate)
         controls = column(
@@ -93,6 +100,8 @@ class BrowserTab:
             _text("Closed months"),
             self.months,
             row(self.effort, self.trigger, self.displaced),
+            row(self.years, self.repeat, self.compliance),
+            self.fleet,
             row(self.name, self.button, self.earlier),
             self.status,
             self.answer,
@@ -163,13 +172,16 @@ class BrowserTab:
         try:
             if not self.months.active:
                 raise InputError("No month is closed. Choose at least one.")
-            polygons = self._polygons()
+            polygons, years = self._polygons(), chosen_years(self.years.value.strip() or None)
         except InputError as error:
             self.status.text, self.answer.text = answers.message(str(error), error=True), ""
             return
         self.button.disabled, self.status.text, self.answer.text = True, answers.working(), ""
         terms = {"months": sorted(month + 1 for month in self.months.active), "displaced": self.displaced.value}
         terms |= {"effort": self.effort.value, "trigger_effort": self.trigger.value}
+        fleets = [self.fleet.value] if self.fleet.value else None
+        terms["timing"] = {"years": years, "repeat_every_years": self.repeat.value, "fleets": fleets}
+        terms["compliance"] = 1 if self.compliance.value is None else self.compliance.value / 100
         self.changed = False
         self._when_done(self.session.queue.submit(self.session.look, polygons, **terms), self._look)
         self._when_done(
@@ -212,4 +224,7 @@ class BrowserTab:
         self._show(candidate.polygons)
         self.months.active = [month - 1 for month in closed.closure[0].months]
         self.effort.value, self.trigger.value = closed.effort, closed.closure[0].trigger_effort or None
+        self.years.value = ",".join(map(str, closed.closure[0].years or ()))
+        self.repeat.value, self.compliance.value = closed.closure[0].repeat_every_years, 100 * closed.compliance
+        self.fleet.value = (closed.closure[0].fleets or [""])[0]
         self.displaced.value, self.status.text, self.answer.text = closed.displaced, "", answers.answer(candidate)

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from scipy.special import expit
 
 from geoprawn.biology.parameters import MOST_STEEPNESS, TOO_STEEP, Biology, Curve
+from geoprawn.numerics import Floats
 from geoprawn.settings import Month, Settings
 
 # A number, or a range that the replicates draw from evenly.
@@ -40,6 +41,7 @@ _EITHER = [
     ("depletion", "fishing_mortality"),
     ("catch_t", "biomass_t"),
 ]
+_DISCARDS = " If smaller animals are caught and discarded, give min_size_cm under [fishery.gear.SPECIES]."
 _THEN = "Then et al. 2015"
 _L95_OVER_L50 = 1.15  # of maturity and of selectivity
 _NEARLY_GROWN = 0.97  # of the asymptotic length
@@ -81,7 +83,9 @@ class _WithRanges(Settings):
             elif ends != sorted(ends):
                 problems.append(f"{name} must run from a lower to a higher value. Swap them.")
         problems += [
-            f"{a} and {b} say the same thing. Keep one." for a, b in _EITHER if self._ends(a) and self._ends(b)
+            f"{a} and {b} say the same thing. Keep one.{_DISCARDS if b == 'min_size_cm' else ''}"
+            for a, b in _EITHER
+            if self._ends(a) and self._ends(b)
         ]
         if problems:
             raise ValueError("\n  Also: ".join(problems))
@@ -179,6 +183,11 @@ def _ogive_slope(l50: float, l_inf: float) -> float:
     return math.log(19) / min((_L95_OVER_L50 - 1) * l50, (l_inf - l50) / 2)
 
 
+def selection_ogive(lengths: Floats, l50: float, l_inf: float) -> Floats:
+    """The share of each length that a gear catches. It is rounded, so that the older ages are alike."""
+    return expit(_ogive_slope(l50, l_inf) * (lengths - l50)).round(2)
+
+
 def biology_of(life: LifeHistory) -> Biology:
     """The monthly biology of a life history that has no ranges. A status then sets its size and its catchability."""
     values = completed(life)[0]
@@ -196,7 +205,7 @@ def biology_of(life: LifeHistory) -> Biology:
     if "min_size_cm" in values:
         selected = (lengths >= caught_mm).astype(float)
     else:
-        selected = expit(_ogive_slope(caught_mm, l_inf_mm) * (lengths - caught_mm)).round(2)
+        selected = selection_ogive(lengths, caught_mm, l_inf_mm)
     sex = {"l_inf_mm": l_inf_mm, "k_per_month": k, "t0_months": t0, "weight_a": 1e-5, "weight_b": values["weight_b"]}
     months, step = sorted(set(life.spawning_months or range(1, 13))), l_inf_mm / _LENGTH_CLASSES
     season = np.exp(2j * np.pi * np.array(months) / 12).mean()

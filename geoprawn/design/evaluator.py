@@ -32,20 +32,24 @@ class _Trial:
     drawn: Replicates
     start: Start
     species: int
+    fleets: Sequence[int]  # those that are shut out
 
     def __call__(self, candidates: Sequence[Candidate]) -> Floats:
         """The last year's eggs and the mean yearly catch: under a quota the catch rate, or 0 if it is missed."""
         plans = Plans._make(np.repeat(array, len(candidates), axis=0) for array in self.plans)
         zones = np.arange(self.zone.max() + 1)
-        plans = plans._replace(open=np.ones((*plans.open.shape[:-1], len(zones)), bool))
+        plans = plans._replace(
+            open=np.ones((*plans.open.shape[:-1], len(zones)), bool),
+            reopened=np.zeros((*plans.reopened.shape[:-1], len(zones)), bool),
+        )
         for row, (cells, months) in enumerate(candidates):
             closed = np.flatnonzero(np.isin(zones - 1, list(cells)))
-            plans.open[row, ..., np.array(months, int)[:, None] - 1, closed] = False
+            plans.open[row][(..., *np.ix_(np.array(months, int) - 1, np.array(self.fleets), closed))] = False
         drawn = replace(self.drawn, effort=np.repeat(self.drawn.effort, len(candidates), axis=0))
         record = project(self.model, plans, drawn, self.start, ground=self.model.ground._replace(zone=self.zone))
         stock = record.stock[:, 0, :, self.species]
         catch, fleet = stock[:, :, CATCH].mean(axis=1), record.fleet[:, 0]
-        if np.isfinite(self.plans.quota_kg).any():
+        if (np.isfinite(self.plans.quota_kg) & ~self.plans.quota_on_discards).any():
             catch = ratio(catch, fleet[..., FISHED].mean(axis=1)) * ~fleet[..., UNCAUGHT].any(axis=1)
         return np.column_stack([stock[:, -1, EGGS], catch])
 
@@ -64,12 +68,14 @@ class CandidateEvaluator:
         species: int,
         scenario: Scenario,
         years: int,
+        fleets: Sequence[int] | None = None,
     ) -> None:
         drawn, plans = sample(model, catchability, [scenario], [0], years, 0, vary=()), make_plans(model, [scenario])
         zone = model.with_outside(cell.astype(float), NO_CELL).astype(np.int64) + 1
-        self._trial = _Trial(model.prepared(), zone, plans, drawn, starting_state(model, drawn), species)
+        fleets = fleets or range(len(model.fishery.fleets))
+        self._trial = _Trial(model.prepared(), zone, plans, drawn, starting_state(model, drawn), species, fleets)
         self._open = self._trial([Candidate(frozenset(), ())])[0]
-        if not self._open.all() and np.isfinite(plans.quota_kg).any():
+        if not self._open.all() and (np.isfinite(plans.quota_kg) & ~plans.quota_on_discards).any():
             raise InputError("The quota is not caught even with no closure, so none can keep to it. Check the quota.")
         if not self._open.all():
             raise InputError(f"No '{model.species[species].name}' is caught, so no closure can help. Check the effort.")

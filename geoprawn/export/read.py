@@ -291,7 +291,7 @@ def _closures(source: SavedResults, areas: xr.Dataset, given: str | None, count:
         _chosen(given, known, "scenario")
     if not known:
         return None
-    closed, standing = areas["closed"].values[..., :count], areas["standing"].values[:, :count] == 1
+    closed, standing = areas["closed"].values[..., :count], areas["standing"].values[:, :count]
     closing = [name for name, states in zip(known, closed, strict=True) if (states != standing).any()]
     scenario = given or next(
         (name for name in [*(source.run.get("focus") or ()), *closing] if name in closing), known[0]
@@ -306,11 +306,21 @@ def _closures(source: SavedResults, areas: xr.Dataset, given: str | None, count:
         for keys in source.run["settings"].get("scenario", ())
     ):
         assume("The closures are exported as if all effort kept to them, although some in the run did not.")
+    fleets, species = [fishery, *fishery.get("fleet", ())], source.run["settings"].get("species", {}).values()
+    had = {
+        "gears and discards": any(fleet.get("gear") for fleet in fleets),
+        "ports": any(fleet.get("ports") for fleet in fleets),
+        "open access": any(fleet.get("open_access_rate") for fleet in fleets),
+        "larval dispersal": any(keys.keys() & {"larval_km", "larval_matrix"} for keys in species),
+        "start from one survey": "start_survey" in source.run["settings"].get("simulation", {}),
+    }
+    if dropped := [name for name, given in had.items() if given]:
+        assume(f"No export carries the run's {listing(dropped)}. Set that up in the receiving model yourself.")
     if fishery.get("excluded_regions"):
         assume(
             f"The main fleet does not fish in {listing(fishery['excluded_regions'])}, which is not marked as closed."
         )
     state = closed[known.index(scenario)]
     return Closures(
-        state == 1, state == 2, standing, np.isin(range(1, 13), month_span(*fishery.get("season", (1, 12))))
+        state == 1, state == 2, standing == 1, np.isin(range(1, 13), month_span(*fishery.get("season", (1, 12))))
     )

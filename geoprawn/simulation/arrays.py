@@ -1,7 +1,8 @@
 """The arrays that the kernel reads and writes.
 
 A place is a cell or a piece of a region. A zone is the places that are always open or closed together. An area is
-what results are summed by. A slot holds an age, or a pooled sum of ages.
+what results are summed by. A slot holds an age, or a pooled sum of ages. There is one gear for all the fleets, or
+else one for each.
 """
 
 from typing import NamedTuple
@@ -9,8 +10,11 @@ from typing import NamedTuple
 from geoprawn.numerics import Flags, Floats, Ints
 
 # The last axes of Record.stock and Record.fleet. Sums by area have the first three of the stock's.
-BIOMASS, EGGS, CATCH, REVENUE, FISHING_MORTALITY = range(5)
+BIOMASS, EGGS, CATCH, REVENUE, FISHING_MORTALITY, DISCARDS = range(6)
 FISHED, DISPLACED, LOST, INDEX_LOW, INDEX_CATCH, INDEX_EFFORT, UNCAUGHT = range(7)
+# The last axes of Record.fleet_catch and Record.fleet_effort.
+LANDED, EARNED, DISCARDED = range(3)
+SPENT, STEAMED = range(2)
 # The index that a harvest control rule follows.
 NO_INDEX, BIOMASS_INDEX, CATCH_RATE_INDEX = range(3)
 
@@ -25,7 +29,12 @@ class Stocks(NamedTuple):
     ricker: Flags  # species: whether its stock-recruit curve is Ricker's
     mortality: Floats  # species
     catch_first: Flags  # species: whether the catch is taken at the start of the month
-    selectivity: Floats  # species, slot
+    killed: Floats  # species, gear, slot: a factor on catchability, as are the next two
+    landed: Floats  # species, gear, slot
+    discarded: Floats  # species, gear, slot
+    price: Floats  # species, gear, (BY_GRADE, BY_WEIGHT)
+    earnings: Floats  # species, gear, slot: an animal's value times its factor for landings
+    alike_until: Ints  # species, slot: the next slot that fares differently
     weight_kg: Floats  # species, slot
     value: Floats  # species, slot
     eggs: Floats  # species, month, slot
@@ -38,7 +47,12 @@ class FishingGround(NamedTuple):
     patch: Ints  # place: which of Draws.share_error it takes
     concentration: Floats  # place: the range's area over the place's (Eq. 4.8), and 0 where nobody can fish
     area: Floats  # place
-    value_weight: Floats  # place: the weight that its value per unit of effort gets
+    value_weight: Floats  # fleet, place: the weight that its value per unit of effort gets
+    port_km: Floats  # fleet, place
+    cost: Floats  # fleet, (of a unit of effort, of each km from port)
+    cheapness: Floats  # fleet, place: the fleet's least cost over the cost there
+    open_access_rate: Floats  # fleet
+    allowed: Floats  # fleet, place: 1 in the fleet's regions
     access: Floats  # fleet, month, place: 1 where the fleet may fish before any scenario's closures
     spawning: Floats  # place: 1 where eggs count towards recruitment
     logbook_rule: bool  # whether effort is habit scaled by change in value, or a blend of habit and earnings
@@ -60,6 +74,16 @@ class MovementSteps(NamedTuple):
     first_slot: Ints  # species, stage + 1
 
 
+class Larvae(NamedTuple):
+    """How larvae get from place to place. It has no species where all come from one pool."""
+
+    kind: Ints  # species: POOLED, DRIFTING or CONNECTED
+    target: Ints  # step, as of MovementSteps
+    source: Ints  # step
+    region: Ints  # place
+    matrix: Floats  # species, from region, to region
+
+
 class Variants(NamedTuple):
     """What replicates share: each takes one draw of the movement and of the fleets' habits. The estimate is first."""
 
@@ -75,13 +99,16 @@ class Plans(NamedTuple):
     """
 
     period: Ints  # scenario, year: years with the same closures are one period
-    open: Flags  # scenario, period, index low (0 or 1), level, phase, month, zone
+    open: Flags  # scenario, period, index low (0 or 1), level, phase, month, fleet, zone
+    reopened: Flags  # scenario, fleet, month, zone: where a standing closure is lifted
     triggers: Floats  # scenario, level: the effort that ends each level, and infinity for the last
     phases: Floats  # scenario, phase: shares of the month's effort
     season_limit: Floats  # scenario: the effort that ends the main fleet's season
     leaves: Flags  # scenario: whether displaced effort leaves the fishery
     quota_kg: Floats  # scenario, fleet, species: infinity where there is none
-    effort_ceiling: Floats  # scenario, fleet: the most that is spent on a quota, over the planned effort
+    quota_on_discards: Flags  # scenario, fleet, species: where the fleet lands none
+    effort_ceiling: Floats  # scenario, fleet: the most that a quota or open access draws, over the planned effort
+    open_access: Flags  # scenario, fleet
     # The harvest control rule, and the index of abundance that it follows.
     index_kind: Ints  # scenario: NO_INDEX, BIOMASS_INDEX or CATCH_RATE_INDEX
     index_species: Ints  # scenario
@@ -97,7 +124,7 @@ class Plans(NamedTuple):
 class Draws(NamedTuple):
     """What differs between replicates. In the kernel, the replicate is the lane."""
 
-    pattern: Floats  # replicate, year, month: sums to 1
+    pattern: Floats  # replicate, year, fleet, month: sums to 1
     catchability: Floats  # replicate, year, species: with fishing power
     alpha: Floats  # replicate, species
     beta: Floats  # replicate, species
@@ -118,8 +145,9 @@ class Start(NamedTuple):
     biomass: Floats  # replicate, species: in each earlier year
     catch: Floats  # replicate, month, species: in each earlier year
     effort: Floats  # replicate, month: in each earlier year
-    value: Floats  # replicate, month, place: of a unit of effort, over its mean for the main fleet
+    value: Floats  # replicate, month, gear, place: of a unit of effort, over its mean for the gear's first fleet
     eggs_by_place: Floats  # replicate, species, place: in each earlier year, in a conditioned model
+    return_on_cost: Floats  # replicate, fleet: revenue over cost, at which no effort enters or leaves; or 0
 
 
 class Scratch(NamedTuple):
@@ -127,7 +155,7 @@ class Scratch(NamedTuple):
 
     numbers: Floats  # species, row, slot
     effort: Floats  # place
-    earning: Floats  # place
+    earning: Floats  # gear, place
     preferred: Floats  # fleet, place: shares of effort before a scenario's closures
     fallback: Floats  # fleet, place: how effort is shared out where habit gives no guide
     sums: Floats  # fleet, zone, (PREFERRED, RECEIVING, FALLBACK, BASELINE)
@@ -137,13 +165,16 @@ class Scratch(NamedTuple):
     state: Floats  # (SO_FAR, ALLOWED, FISHING, ALARM)
     monthly: Floats  # species, month: biomass in rising order
     by_area: Floats  # area, (BIOMASS, EGGS, CATCH): of one month
-    fleet_effort: Floats  # fleet, place: of the further fleets
-    landed: Floats  # fleet, species: the further fleets' catch so far this year
+    fleet_effort: Floats  # fleet, place
+    rates: Floats  # gear, (LANDED, EARNED, DISCARDED): for a unit of effort in one place
+    reopened: Floats  # fleet, zone: 1 where a standing closure is lifted this month. It is empty if none ever is.
+    reopening: Floats  # fleet, month, (INTERCEPT, SLOPE): of log effort per km² on log value
     quota_search: Floats  # fleet, (FACTOR, ELASTICITY, LAST_FACTOR, LAST_FILL)
     eggs: Floats  # species, place, 1: so far this year
     settling: Floats  # species, place: this year's factor on its recruits, which is 1 for one pool of larvae
-    supply: Floats  # the start and then each year, species, place: of larvae. It is empty for one pool.
-    larval_weights: Floats  # step, (of the target, of the source)
+    supply: Floats  # the start and then each year, species, place: of larvae, unless all are pooled
+    larval_weights: Floats  # species, step, (of the target, of the source)
+    by_region: Floats  # (eggs, larvae), region
 
 
 class January(NamedTuple):
@@ -162,9 +193,11 @@ class Record(NamedTuple):
     Each array begins with the scenario and the replicate. In the kernel it has neither, and is in lanes.
     """
 
-    stock: Floats  # year, species, (BIOMASS, EGGS, CATCH, REVENUE, FISHING_MORTALITY)
+    stock: Floats  # year, species, (BIOMASS, EGGS, CATCH, REVENUE, FISHING_MORTALITY, DISCARDS)
     fleet: Floats  # year, (FISHED, DISPLACED, LOST, INDEX_LOW, INDEX_CATCH, INDEX_EFFORT, UNCAUGHT)
     recruits: Floats  # year, species
+    fleet_catch: Floats  # year, fleet, species, (LANDED, EARNED, DISCARDED)
+    fleet_effort: Floats  # year, fleet, (SPENT, STEAMED): effort, and effort times km from port
     effort_by_month: Floats  # month, area: summed over years
     effort_by_year: Floats  # year, area
     stock_by_month: Floats  # month, species, area, (BIOMASS, EGGS, CATCH): summed over years

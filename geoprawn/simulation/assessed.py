@@ -8,9 +8,9 @@ import numpy as np
 from geoprawn.biology.recruitment import seasonal_pattern
 from geoprawn.feedback import inform, warn
 from geoprawn.numerics import Floats
-from geoprawn.simulation.model import Stock
 from geoprawn.simulation.pooling import extended
 from geoprawn.simulation.reference import YieldCurves
+from geoprawn.simulation.stock import Stock
 
 # Relative departures from one well-mixed area.
 _NOTABLE_SIZE, _DOUBTFUL_SIZE, _NOTABLE_DEPLETION, _NOTABLE_EFFORT = 0.01, 0.2, 0.02, 0.1

@@ -52,7 +52,7 @@ def _curves(problem: HabitatProblem, habitat: Habitat, unit_effort: Floats, well
     biology = problem.model.species[problem.species].biology
     scale = 12 * biology.natural_mortality_per_month / (habitat.catchability[0] * problem.exposure(unit_effort)[0])
     trials = np.log(scale * np.geomspace(MORTALITY_RANGE[0], MORTALITY_RANGE[1], _TRIALS))
-    steady = problem.steady(habitat, np.exp(trials)[:, None, None] * unit_effort)
+    steady = problem.steady(habitat, np.exp(trials)[:, None, None, None] * unit_effort)
     recruits = biology.recruitment.unfished
     biomass = recruits * steady.median_biomass / well_mixed.unfished_kg[problem.species]
     eggs = steady.eggs / problem.unfished_eggs(habitat)
@@ -104,16 +104,17 @@ def solve_catchability(
     anchor = model.start_effort if fished else model.fleet_mix * well_mixed.msy[index, MSY_EFFORT]
     unit_effort, anchor_effort = model.effort_map(shares, model.fleet_mix), model.effort_map(shares, anchor)
     exposure = problem.exposure(anchor_effort)[0]
-    if not exposure > 1e-4 * anchor.sum():
+    if not exposure > 1e-4 * problem.lethal(anchor_effort).sum():
         raise InputError(
             f"The fleet fishes only where the survey found no '{stock.name}', so its effort cannot give the stock its "
             "status. Check the positions in the survey and the logbook, and the regions that the fleet may fish."
         )
-    most_catchability = 1.5 * MOST_MORTALITY / exposure
+    most_catchability, one_area_mortality = (
+        1.5 * MOST_MORTALITY / exposure,
+        stated_catchability * problem.lethal(anchor_effort).sum(),
+    )
     guess = (
-        like.habitat
-        if like
-        else problem.first_guess(np.array([min(stated_catchability * anchor.sum() / exposure, most_catchability)]))
+        like.habitat if like else problem.first_guess(np.array([min(one_area_mortality / exposure, most_catchability)]))
     )
     # A model that is to be compared with one `like` it takes its status in the same way.
     by_peak = stock.biology.fishing.effort_msy and (like is None or like.peaks or not model.ground.logbook_rule)
@@ -144,8 +145,10 @@ def solve_catchability(
     if fished and (
         mortality > MOST_MORTALITY or (at_peak is None and habitat.catchability[0] > 0.999 * most_catchability)
     ):
-        reached = _share_fished(anchor_effort[0].sum(axis=1), problem.surveyed["stock"][0], model.places.area_km2)
-        raise implausible_mortality(model, index, mortality, stated_catchability * anchor.sum(), reached)
+        reached = _share_fished(
+            problem.lethal(anchor_effort)[0].sum(axis=1), problem.surveyed["stock"][0], model.places.area_km2
+        )
+        raise implausible_mortality(model, index, mortality, one_area_mortality, reached)
     relative_recruits = replace(mixed, eggs=eggs if fished else np.ones(1)).recruits(steepness).item()
     if relative_recruits == 0 and (stock.posterior is None or "eggs" not in stock.posterior):
         raise InputError(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from geoprawn.errors import InputError
 from geoprawn.feedback import collect_notes, record, warn
 from geoprawn.numerics import Floats, Ints, ratio
 from geoprawn.simulation.arrays import FISHING_MORTALITY, Variants
@@ -12,6 +13,7 @@ from geoprawn.simulation.assessed import say_departures
 from geoprawn.simulation.catchability import MOST_MORTALITY, SolvedStock, implausible_mortality, solve_catchability
 from geoprawn.simulation.draws import sample
 from geoprawn.simulation.equilibrium import STEADY, spin_up
+from geoprawn.simulation.fleet_catches import nearer_fleet_catches, states_fleet_catches, with_first_guess
 from geoprawn.simulation.habitat import YOUNG, Habitat, HabitatProblem, Status, fit_habitat
 from geoprawn.simulation.model import Conditioned, OperatingModel
 from geoprawn.simulation.reference import MSY_EFFORT, ReferencePoints, one_area, reference_points
@@ -21,7 +23,7 @@ DRAWS = 32  # joint draws of the maps, the movement and the fleet's habit
 _USUAL_TARGETING = 0.5
 _DRAW_TOLERANCE = 4e-3
 _MOST_CATCHABILITY = 5.0  # of a draw, over the estimate's
-_FLEET_ROUNDS = 8
+_FLEET_ROUNDS, _CATCH_ROUNDS = 8, 20
 _CONDITIONED_SOURCES = ("maps", "movement", "fleet")
 
 
@@ -36,6 +38,26 @@ class FittedModel:
 
 def fit(model: OperatingModel, like: FittedModel | None = None) -> FittedModel:
     """Condition the model at best estimates, starting from one `like` it on the same places."""
+    if not states_fleet_catches(model):
+        return _fit(model, like)
+    model = with_first_guess(model)
+    for _ in range(_CATCH_ROUNDS):
+        with collect_notes() as notes:
+            like = _fit(model, like)
+        if (nearer := nearer_fleet_catches(like.model, like.reference.catchability)) is None:
+            for note in notes:
+                record(note)
+            return like
+        model = model.with_species(
+            [replace(s, relative_catchability=r) for s, r in zip(model.species, nearer, strict=True)]
+        )
+    raise InputError(
+        "No catchability gives each fleet its catch_t. Check them against the whole catch, and that each fleet fishes "
+        "where there are animals of the sizes that it takes."
+    )
+
+
+def _fit(model: OperatingModel, like: FittedModel | None) -> FittedModel:
     if not model.is_conditioned:
         return _unconditioned(model)
     model = with_stated_status(model)
@@ -112,7 +134,7 @@ def with_draws(fitted: FittedModel, replicates: int, vary: Collection[str], skip
             status = Status(solved.intensity, _MOST_CATCHABILITY * solved.habitat.catchability[0], anchor)
             habitats.append(fit_habitat(problem, guess, status, _DRAW_TOLERANCE))
     drawn = _conditioned(problems, habitats, fitted.solved, habit, shares, fleet_draws)
-    names = ("fleet_shares", "catchability", "recruit_share", "counted_eggs", "size")
+    names = ("fleet_shares", "catchability", "recruit_share", "counted_eggs", "map_draw", "size")
     joined = {name: np.concatenate([getattr(best, name), getattr(drawn, name)]) for name in names}
     variants = Variants._make(map(np.concatenate, zip(best.variants, drawn.variants, strict=True)))
     return replace(model, conditioned=Conditioned(variants, scaling=best.scaling, **joined))
@@ -124,8 +146,12 @@ def _habits(model: OperatingModel, map_draws: Ints, fleet_draws: Ints) -> Floats
     shares = np.mean([amounts / amounts.sum(axis=1, keepdims=True) for amounts in chosen], axis=0)
     habits, drawn = [], model.fleet_draws
     for stock, draw in zip(shares, fleet_draws, strict=True):
-        effort = drawn.effort[draw] if draw and drawn and drawn.effort is not None else model.places.effort
-        habits.append(model.habit(effort, stock, drawn.targeting[draw] if drawn else _USUAL_TARGETING))
+        within_squares = {fleet: effort[draw] for fleet, effort in drawn.effort.items()} if draw and drawn else {}
+        habits.append(
+            model.habit(
+                model.places.logged | within_squares, stock, drawn.targeting[draw] if drawn else _USUAL_TARGETING
+            )
+        )
     return np.array(habits)
 
 
@@ -154,8 +180,8 @@ def _blended(
     for problem, habitat, solution, natural_mortality in zip(
         problems, habitats, solved, model.stocks.mortality, strict=True
     ):
-        catchability = (habitat.catchability[:, None] * ground.concentration)[..., None]
-        total_mortality = natural_mortality + catchability * problem.effort
+        catchability = (habitat.catchability[:, None] * ground.concentration)[:, None, :, None]
+        total_mortality = natural_mortality + catchability * problem.lethal(problem.effort)[:, None]
         earning += (
             solution.recruits
             * problem.steady(habitat).value
@@ -163,8 +189,8 @@ def _blended(
             * -np.expm1(-total_mortality)
             / total_mortality
         )
-    earning = np.roll(earning * (model.pattern > 0), 1, axis=2).transpose(0, 2, 1)
-    attraction = earning[:, None] * ground.value_weight * ground.access
+    earning = np.roll(earning * model.patterns.any(axis=0), 1, axis=3).swapaxes(2, 3)
+    attraction = earning * ground.value_weight[:, None] * ground.access
     total = attraction.sum(axis=3, keepdims=True)
     preferred = np.where(
         total > 0, ground.habit_weight * habit + (1 - ground.habit_weight) * ratio(attraction, total), habit
@@ -199,6 +225,7 @@ def _conditioned(
         np.column_stack([habitat.catchability for habitat in habitats]),
         np.stack([problem.recruit_share(habitat) for problem, habitat in pairs], axis=1),
         np.column_stack([problem.unfished_eggs(habitat) / problem.all_eggs for problem, habitat in pairs]),
+        problems[0].map_draw,
         np.column_stack(
             [_abundance_scale(*pair, solution, shares) for pair, solution in zip(pairs, solved, strict=True)]
         ),

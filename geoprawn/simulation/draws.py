@@ -10,10 +10,11 @@ from geoprawn.biology.recruitment import seasonal_pattern
 from geoprawn.numerics import Floats, Ints
 from geoprawn.simulation.arrays import Draws
 from geoprawn.simulation.effort_use import share_used
-from geoprawn.simulation.model import OperatingModel, Stock
+from geoprawn.simulation.model import OperatingModel
 from geoprawn.simulation.per_recruit import unfished
 from geoprawn.simulation.runs import Replicates
 from geoprawn.simulation.settings import Scenario
+from geoprawn.simulation.stock import Stock
 from geoprawn.simulation.stock_recruit import alpha_and_beta
 
 SOURCES = ("maps", "movement", "fleet", "biology", "variation")
@@ -161,12 +162,14 @@ def sample(
         eggs *= model.conditioned.counted_eggs[variant]
         if "variation" in vary:
             recruit_error *= np.exp(-(yearly_sd**2) / 2)  # bias correction, so that the mean lies on the curve
-    pattern = model.pattern * np.exp(fishery.effort_noise * z["pattern"])
+    pattern = model.patterns * np.exp(fishery.effort_noise * z["pattern"][:, :, None])
     power = (1 + fishery.power_trend + fishery.power_trend_sd * z["power"]) ** np.arange(years)
     by_species = zip(recruits.T, eggs.T, steepness.T, model.stocks.ricker, strict=True)
     alpha, beta = np.array([alpha_and_beta(*of_species) for of_species in by_species]).transpose(1, 2, 0).copy()
+    if model.unfished_factor is not None:
+        eggs, biomass = eggs * model.unfished_factor[0], biomass * model.unfished_factor[1]
     draws = Draws(
-        pattern=pattern / pattern.sum(axis=2, keepdims=True),
+        pattern=pattern / pattern.sum(axis=3, keepdims=True),
         catchability=catchabilities[:, None] * power[..., None],
         alpha=alpha,
         beta=beta,

@@ -6,13 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from geoprawn.numerics import Floats, Ints, ratio
-from geoprawn.simulation.arrays import BIOMASS, CATCH, EGGS, Plans, Record, Start
+from geoprawn.simulation.arrays import BIOMASS, CATCH, EARNED, EGGS, Draws, Plans, Record, Start
 from geoprawn.simulation.draws import Sample, sample
-from geoprawn.simulation.model import OperatingModel, Stock
+from geoprawn.simulation.latest_survey import latest_factors
+from geoprawn.simulation.model import OperatingModel
 from geoprawn.simulation.per_recruit import Cases, PerRecruit, ages_followed, per_recruit
 from geoprawn.simulation.plans import make_plans
 from geoprawn.simulation.runs import Replicates, project
 from geoprawn.simulation.settings import Scenario
+from geoprawn.simulation.stock import Stock
 from geoprawn.simulation.stock_recruit import collapsed_recruits, steady_recruits
 
 STEADY = [Scenario(name="steady")]
@@ -20,10 +22,26 @@ _SETTLING_YEARS = 4  # beyond a lifetime, for the fleet and the species to adjus
 _PLUS_GROUP_LIFETIMES = 8  # leaves exp(-8) of the starting numbers
 
 
-def _steady_plans(model: OperatingModel) -> Plans:
+def steady_plans(model: OperatingModel) -> Plans:
     """The past was fished at the starting effort, whatever the quotas are from now on."""
     plans = make_plans(model, STEADY)
     return plans._replace(quota_kg=np.full_like(plans.quota_kg, np.inf))
+
+
+def _unvarying(model: OperatingModel, draws: Draws, years: int) -> Draws:
+    """The same replicates, for years that are all alike."""
+    count = len(draws.alpha)
+
+    def yearly(values: Floats) -> Floats:
+        return np.repeat(values[:, None], years, axis=1)
+
+    return draws._replace(
+        pattern=np.tile(model.patterns, (count, years, 1, 1)),
+        catchability=yearly(draws.catchability[:, 0]),
+        recruit_error=yearly(np.ones_like(draws.alpha)),
+        share_error=yearly(np.ones_like(draws.share_error[:, 0])),
+        index_error=np.zeros((count, years)),
+    )
 
 
 def spin_up(model: OperatingModel, drawn: Sample, effort: Floats) -> tuple[Start, Record]:
@@ -35,36 +53,51 @@ def spin_up(model: OperatingModel, drawn: Sample, effort: Floats) -> tuple[Start
     ]
     years = math.ceil(max(months) / 12) + _SETTLING_YEARS
 
-    def yearly(values: Floats) -> Floats:
-        return np.repeat(values[:, None], years, axis=1)
-
-    steady = draws._replace(
-        pattern=np.tile(model.pattern, (count, years, 1)),
-        catchability=yearly(draws.catchability[:, 0]),
-        recruit_error=yearly(np.ones_like(draws.alpha)),
-        share_error=yearly(np.ones_like(draws.share_error[:, 0])),
-        index_error=np.zeros((count, years)),
-    )
     numbers = draws.recruit_share[..., None] * drawn.unfished_numbers[:, :, None]
-    history = np.zeros((count, 12, len(biologies))), np.zeros((count, 12)), np.zeros((count, 12, numbers.shape[2]))
-    start = Start(numbers, drawn.unfished_eggs, draws.unfished_biomass, *history, np.zeros_like(draws.recruit_share))
-    runs = Replicates(steady, drawn.variant, yearly(effort)[None].astype(float))
-    return start, project(model, _steady_plans(model), runs, start, spinning_up=True)
+    history = (
+        np.zeros((count, 12, len(biologies))),
+        np.zeros((count, 12)),
+        np.zeros((count, 12, model.gear_count, numbers.shape[2])),
+    )
+    start = Start(
+        numbers, drawn.unfished_eggs, draws.unfished_biomass, *history, np.zeros_like(draws.recruit_share), 0.0 * effort
+    )
+    yearly = np.repeat(effort[None, :, None], years, axis=2).astype(float)
+    runs = Replicates(_unvarying(model, draws, years), drawn.variant, yearly)
+    return start, project(model, steady_plans(model), runs, start, spinning_up=True)
 
 
-def equilibrium_by_area(model: OperatingModel, catchability: Floats) -> Floats:
-    """The starting steady state at best estimates: by month, species, area and (BIOMASS, EGGS, CATCH)."""
+def _steady_year(model: OperatingModel, drawn: Sample, start: Start) -> Record:
+    """Each replicate's first year at the starting effort, with no new measure and no variation."""
+    effort = np.tile(model.start_effort, (1, len(drawn.variant), 1, 1))
+    return project(
+        model, steady_plans(model), Replicates(_unvarying(model, drawn.draws, 1), drawn.variant, effort), start
+    )
+
+
+def equilibrium_year(model: OperatingModel, catchability: Floats) -> Record:
+    """A record whose last year is the starting steady state, at best estimates."""
     model = model.with_species([replace(stock, posterior=None) for stock in model.species])
     drawn = sample(model, catchability, STEADY, [0], 1, 0, vary=())
     if not model.is_conditioned:
-        return spin_up(model, drawn, model.start_effort[None])[1].stock_by_month[0, 0]
-    year = Replicates(drawn.draws, drawn.variant, model.start_effort[None, None, None])
-    return project(model, _steady_plans(model), year, starting_state(model, drawn)).stock_by_month[0, 0]
+        return spin_up(model, drawn, model.start_effort[None])[1]
+    return _steady_year(model, drawn, _as_conditioned(model, drawn))
 
 
-def starting_state(model: OperatingModel, drawn: Sample) -> Start:
-    """The equilibrium with the starting effort, or else an assessment's last numbers in the same places."""
-    return _as_conditioned(model, drawn) if model.is_conditioned else _as_surveyed(model, drawn)
+def starting_state(model: OperatingModel, drawn: Sample, from_latest: bool = True) -> Start:
+    """The equilibrium with the starting effort, or else an assessment's last numbers in the same places.
+
+    With `from_latest`, they are then moved to where any latest survey found them.
+    """
+    start = _as_conditioned(model, drawn) if model.is_conditioned else _as_surveyed(model, drawn)
+    if model.ground.open_access_rate.any():
+        year = _steady_year(model, drawn, start)
+        cost = (year.fleet_effort[0, :, 0] * model.ground.cost).sum(axis=2)
+        start = start._replace(return_on_cost=ratio(year.fleet_catch[0, :, 0, ..., EARNED].sum(axis=2), cost))
+    for index, stock in enumerate(model.species if from_latest else ()):
+        if stock.observations is not None and stock.observations.latest is not None:
+            start.numbers[:, index] *= latest_factors(model, index, drawn.variant, start.numbers[:, index])
+    return start
 
 
 def _assessed(stock: Stock, rows: Ints) -> tuple[Floats, Floats] | None:
@@ -93,7 +126,7 @@ def _as_surveyed(model: OperatingModel, drawn: Sample) -> Start:
             older *= ratio(assessed[0], older.sum(axis=1))[:, None]
             eggs[:, index] = assessed[1]
     numbers[:, :, :-1] = numbers[:, :, :-1].sum(axis=2, keepdims=True) * drawn.stock_share[..., None]
-    return Start(numbers, eggs, biomass, catch, effort, start.value, start.eggs_by_place)
+    return Start(numbers, eggs, biomass, catch, effort, start.value, start.eggs_by_place, start.return_on_cost)
 
 
 def _steady(model: OperatingModel, species: int, keys: Floats, age_factor: Floats) -> PerRecruit:
@@ -103,7 +136,7 @@ def _steady(model: OperatingModel, species: int, keys: Floats, age_factor: Float
     last = model.last_starts.get(species)
     if last is None or last[0] != label:
         effort = model.effort_map(conditioned.fleet_shares[variant], model.start_effort)
-        fishing = effort * (keys[:, 1:2] * model.ground.concentration)[..., None]
+        fishing = effort * (keys[:, 1:2] * model.ground.concentration)[:, None, :, None]
         cases = Cases(
             fishing,
             conditioned.variants.weights,
@@ -123,7 +156,7 @@ def _as_conditioned(model: OperatingModel, drawn: Sample) -> Start:
     eggs_by_place = np.zeros_like(draws.recruit_share)
     biomass = np.zeros_like(draws.alpha)
     catch = np.zeros((count, 12, len(model.species)))
-    value = np.zeros((count, len(ground.zone), 12))
+    value = np.zeros((count, model.gear_count, len(ground.zone), 12))
     for index, stock in enumerate(model.species):
         catchability, assessed = draws.catchability[:, 0, index], _assessed(stock, drawn.posterior_row[:, index])
         # Replicates that differ only in the stock-recruit curve share one steady state per recruit.
@@ -135,7 +168,7 @@ def _as_conditioned(model: OperatingModel, drawn: Sample) -> Start:
         recruits = np.maximum(steady_recruits(steady.eggs[alike] + 1e-300, *curve), collapsed_recruits(*curve))
         eggs[:, index], biomass[:, index] = recruits * steady.eggs[alike], recruits * steady.median_biomass[alike]
         catch[..., index] = recruits[:, None] * steady.catch_kg[alike]
-        value += (recruits * catchability)[:, None, None] * steady.value[alike] * ground.concentration[:, None]
+        value += (recruits * catchability)[:, None, None, None] * steady.value[alike] * ground.concentration[:, None]
         if assessed is not None:
             size = conditioned.size[drawn.variant, index]
             assessed = assessed[0] * size[:, None], assessed[1] * size
@@ -149,7 +182,9 @@ def _as_conditioned(model: OperatingModel, drawn: Sample) -> Start:
             biomass[:, index] *= (assessed[0] @ weight) / (older @ weight)[alike]
         eggs_by_place[:, index] = ratio(eggs[:, index], steady.eggs[alike])[:, None] * steady.eggs_by_place[alike]
         numbers[:, index, :, : steady.numbers.shape[2]] = recruits[:, None, None] * steady.numbers[alike]
-    value = value.transpose(0, 2, 1)
-    value = ratio(value, (value * conditioned.variants.habit[drawn.variant, 0]).sum(axis=2, keepdims=True))
-    effort = model.effort_map(conditioned.fleet_shares, model.start_effort).sum(axis=1)[drawn.variant]
-    return Start(numbers, eggs, biomass, catch, effort, value, eggs_by_place)
+    value, habit = value.transpose(0, 3, 1, 2), conditioned.variants.habit[drawn.variant, : model.gear_count]
+    value = ratio(value, (value * habit.swapaxes(1, 2)).sum(axis=3, keepdims=True))
+    effort = model.effort_map(conditioned.fleet_shares, model.start_effort).sum(axis=(1, 2))[drawn.variant]
+    return Start(
+        numbers, eggs, biomass, catch, effort, value, eggs_by_place, np.zeros((count, len(model.start_effort)))
+    )

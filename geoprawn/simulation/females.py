@@ -11,8 +11,8 @@ import xarray as xr
 
 from geoprawn.biology.recruitment import seasonal_pattern, unfished_numbers
 from geoprawn.numerics import Floats
-from geoprawn.simulation.model import Stock
 from geoprawn.simulation.pooling import extended
+from geoprawn.simulation.stock import Stock
 
 _LIFETIMES = 8  # mean lifetimes, after which a cohort counts for nothing
 

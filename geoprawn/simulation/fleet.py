@@ -7,6 +7,7 @@ from geoprawn.simulation.arrays import DISPLACED, FISHED, LOST, FishingGround, P
 from geoprawn.simulation.lanes import add, compiled, exp, get, if_positive, log, put, zeros
 
 PREFERRED, RECEIVING, FALLBACK, BASELINE = range(4)
+INTERCEPT, SLOPE = range(2)
 # Ground worth less than this share of the fleet's mean counts as empty, so that its change in value means nothing.
 LEAST_VALUE = 0.01
 # Open ground takes at most this many times its usual effort. The rest goes wherever there is value.
@@ -15,14 +16,16 @@ MOST_CROWDING = 20.0
 
 @compiled
 def relative_value(habit: Floats, month: int, earning: Floats) -> None:
-    """Divide each place's value by the mean where the main fleet usually fishes."""
-    mean = zeros()
-    for place in range(len(earning)):
-        mean += get(habit, (0, month, place)) * get(earning, (place,))
-    scale = if_positive(mean, 1 / mean, 0.0)
-    for place in range(len(earning)):
-        value = get(earning, (place,)) * scale
-        put(earning, (place,), if_positive(value, value, 0.0))
+    """Divide each place's value to a gear by the mean where that gear's first fleet usually fishes."""
+    gears, places, _ = earning.shape
+    for gear in range(gears):
+        mean = zeros()
+        for place in range(places):
+            mean += get(habit, (gear, month, place)) * get(earning, (gear, place))
+        scale = if_positive(mean, 1 / mean, 0.0)
+        for place in range(places):
+            value = get(earning, (gear, place)) * scale
+            put(earning, (gear, place), if_positive(value, value, 0.0))
 
 
 @compiled
@@ -31,27 +34,33 @@ def effort_shares(
 ) -> None:
     """Each fleet's shares of effort before a scenario's closures, by place and summed by zone.
 
-    The logbook's rule scales habit by the change in a place's value since the start. The others blend habit with
-    last month's earnings (Eqs. 4.9 to 4.13).
+    The logbook's rule scales habit by the change in a place's value since the start. Reopened ground has no habit, and
+    takes the effort that open ground of its value has. The other rules blend habit with last month's earnings
+    (Eqs. 4.9 to 4.13).
     """
-    earning, preferred, fallback, sums = scratch.earning, scratch.preferred, scratch.fallback, scratch.sums
+    preferred, fallback, sums = scratch.preferred, scratch.fallback, scratch.sums
     fleets, places, _ = preferred.shape
     attraction, habit = scratch.effort, variants.habit
-    for place in range(places):
-        value = get(earning, (place,))
-        if ground.logbook_rule:
-            change = (value + LEAST_VALUE) / (get(start_value, (month, place)) + LEAST_VALUE)
-            put(attraction, (place,), exp(get(response, ()) * log(change)))
-        else:
-            put(attraction, (place,), value * ground.value_weight[place])
     for fleet in range(fleets):
-        total = zeros()
+        earning, total = scratch.earning[min(fleet, len(scratch.earning) - 1)], zeros()
+        for place in range(places if ground.logbook_rule and fleet < len(scratch.earning) else 0):
+            change = (get(earning, (place,)) + LEAST_VALUE) / (get(start_value, (month, fleet, place)) + LEAST_VALUE)
+            put(attraction, (place,), exp(get(response, ()) * log(change)))
         for place in range(places):
-            access = ground.access[fleet, month, place]
-            share, fallback_weight = get(attraction, (place,)) * access, zeros() + access * ground.area[place]
+            value, access, reopened = get(earning, (place,)), zeros() + ground.access[fleet, month, place], zeros()
+            if len(scratch.reopened):
+                reopened = get(scratch.reopened, (fleet, ground.zone[place])) * ground.allowed[fleet, place]
+            fallback_weight = (access + reopened) * (ground.area[place] * ground.cheapness[fleet, place])
             if ground.logbook_rule:
-                share *= get(habit, (fleet, month, place))
-                fallback_weight *= get(earning, (place,)) + 1e-6 * LEAST_VALUE
+                share = get(attraction, (place,)) * access * get(habit, (fleet, month, place))
+                fallback_weight *= value + 1e-6 * LEAST_VALUE
+                if len(scratch.reopened):
+                    log_value = log((value + LEAST_VALUE) * ground.cheapness[fleet, place])
+                    line = scratch.reopening[fleet, month]
+                    usual = exp(get(line, (INTERCEPT,)) + get(line, (SLOPE,)) * log_value) * ground.area[place]
+                    share += reopened * usual * get(variants.displacement_weight, (place,))
+            else:
+                share = value * ground.value_weight[fleet, place] * (access + reopened)
             put(preferred, (fleet, place), share)
             put(fallback, (fleet, place), fallback_weight)
             total += share
@@ -111,7 +120,7 @@ def allocate(
                         continue
                     open_preferred, open_receiving, open_fallback, stays, shut_out = 0.0, 0.0, 0.0, 0.0, 0.0
                     for zone in range(zones):
-                        if plans.open[scenario, period, index_low, level, phase, month, zone]:
+                        if plans.open[scenario, period, index_low, level, phase, month, fleet, zone]:
                             open_preferred += sums[fleet, zone, PREFERRED, lane]
                             open_receiving += sums[fleet, zone, RECEIVING, lane]
                             open_fallback += sums[fleet, zone, FALLBACK, lane]
@@ -133,7 +142,7 @@ def allocate(
                     by_receiving = amount * max(usual - stays, 0.0) / open_receiving if open_preferred > 0 else 0.0
                     by_fallback = amount * (fished - usual) / open_fallback if open_fallback > 0 else 0.0
                     for zone in range(zones):
-                        if plans.open[scenario, period, index_low, level, phase, month, zone]:
+                        if plans.open[scenario, period, index_low, level, phase, month, fleet, zone]:
                             factors[fleet, zone, PREFERRED, lane] += by_preferred
                             factors[fleet, zone, RECEIVING, lane] += by_receiving
                             factors[fleet, zone, FALLBACK, lane] += by_fallback
@@ -157,8 +166,7 @@ def place_effort(ground: FishingGround, displacement_weight: Floats, scratch: Sc
             crowded_out = get(fallback, (fleet, place)) * get(factors, (fleet, zone, FALLBACK))
             effort += usual
             effort += crowded_out
-            if fleet > 0:
-                put(scratch.fleet_effort, (fleet, place), usual + crowded_out)
+            put(scratch.fleet_effort, (fleet, place), usual + crowded_out)
         put(scratch.effort, (place,), effort)
     for fleet in range(fleets):
         for zone in range(factors.shape[1]):

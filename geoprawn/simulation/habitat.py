@@ -11,9 +11,10 @@ import numpy as np
 
 from geoprawn.biology.recruitment import seasonal_pattern
 from geoprawn.numerics import Floats, Ints, ratio
-from geoprawn.simulation.model import OperatingModel, StockObservations
+from geoprawn.simulation.model import OperatingModel
 from geoprawn.simulation.per_recruit import Cases, PerRecruit, ages_followed, per_recruit, unfished
 from geoprawn.simulation.reference import fishing_intensity
+from geoprawn.simulation.stock import StockObservations
 
 YOUNG, MATURE = range(2)  # the second axis of Habitat.log_weight
 _EMPTY = 1e-6  # of the density that an animal usually lives at
@@ -39,7 +40,7 @@ class Habitat:
 
 @dataclass(frozen=True)
 class HabitatProblem:
-    """A species, with each case's draw of its maps and of its movement, and effort by case, place and month."""
+    """A species, with each case's draw of its maps and of its movement, and effort by case, gear, place and month."""
 
     model: OperatingModel
     species: int
@@ -133,7 +134,7 @@ class HabitatProblem:
         effort = self.effort if effort is None else effort
         case = np.arange(len(effort)) % len(self.effort)
         cases = Cases(
-            effort * (habitat.catchability[:, None] * self.model.ground.concentration)[..., None],
+            effort * (habitat.catchability[:, None] * self.model.ground.concentration)[:, None, :, None],
             self.weights(habitat),
             self.recruit_share(habitat)[case],
             np.tile(self._season, (len(case), 1)),
@@ -157,9 +158,13 @@ class HabitatProblem:
         months = self.observations.months
         return {"stock": self._in_range(steady.biomass @ months), "spawners": self._in_range(steady.spawners @ months)}
 
+    def lethal(self, effort: Floats) -> Floats:
+        """The effort of all gears by case, place and month, each weighted by its power to kill this species."""
+        return np.einsum("cgpm,g->cpm", effort, self.model.gear_power[self.species])
+
     def exposure(self, effort: Floats) -> Floats:
         """The yearly fishing mortality of the surveyed stock, for a local catchability of one."""
-        return (self.surveyed["stock"] * effort.sum(axis=2)) @ self.model.ground.concentration
+        return (self.surveyed["stock"] * self.lethal(effort).sum(axis=2)) @ self.model.ground.concentration
 
     def misfit(self, habitat: Habitat, steady: PerRecruit) -> Floats:
         """How far each logarithm of u should move."""
@@ -181,7 +186,7 @@ class HabitatProblem:
 class Status:
     """The fishing `intensity` to match (see `fishing_intensity`), and the most catchability allowed.
 
-    The effort is the start's, unless it is given by case, place and month.
+    The effort is the start's, unless it is given by case, gear, place and month.
     """
 
     intensity: float

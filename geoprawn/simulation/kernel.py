@@ -11,9 +11,12 @@ from geoprawn.simulation.arrays import (
     INDEX_CATCH,
     INDEX_EFFORT,
     INDEX_LOW,
+    SPENT,
+    STEAMED,
     Draws,
     FishingGround,
     January,
+    Larvae,
     MovementSteps,
     Plans,
     Record,
@@ -26,7 +29,8 @@ from geoprawn.simulation.fleet import BASELINE, PREFERRED, allocate, effort_shar
 from geoprawn.simulation.harvest_control import harvest_control_rule
 from geoprawn.simulation.lanes import LANES, add, compiled, get, if_positive, put, zeros
 from geoprawn.simulation.larvae import keep_starting_supply, keep_supply, recruits_from, settle
-from geoprawn.simulation.population import add_expected_earnings, fish, move, recruit
+from geoprawn.simulation.open_access import enter_and_leave
+from geoprawn.simulation.population import add_expected_earnings, fish, main_fleet_catch, move, recruit
 from geoprawn.simulation.quota import FACTOR, MOST_PASSES, adjust_effort, back_to_january, begin_search, keep_january
 
 steady_recruits = compiled(stock_recruit.steady_recruits)
@@ -92,6 +96,13 @@ def _set_effort(
             effort = get(scratch.effort, (place,)) * ground.share[len(ground.share) - 1, part]
             add(record.effort_by_month, (month, ground.share_area[part]), effort)
             add(record.effort_by_year, (year, ground.share_area[part]), effort)
+    for fleet in range(len(scratch.fleet_effort)):
+        spent, steamed = zeros(), zeros()
+        for place in range(len(ground.zone)):
+            spent += get(scratch.fleet_effort, (fleet, place))
+            steamed += get(scratch.fleet_effort, (fleet, place)) * ground.port_km[fleet, place]
+        add(record.fleet_effort, (year, fleet, SPENT), spent)
+        add(record.fleet_effort, (year, fleet, STEAMED), steamed)
     for lane in range(LANES):
         if plans.index_months[scenario[lane], month]:
             for place in range(len(ground.zone)):
@@ -151,8 +162,6 @@ def _fish_year(
     fleets, count, places, spinning_up = effort.shape[1], len(stocks.ages), len(ground.zone), purpose == SPIN_UP
     state, offered, earning = scratch.state, scratch.offered, scratch.earning
     for species in range(count):
-        for fleet in range(fleets):
-            put(scratch.landed, (fleet, species), 0.0)
         for place in range(places):
             put(scratch.eggs, (species, place, 0), 0.0)
     for month in range(12):
@@ -162,7 +171,7 @@ def _fish_year(
         informed = if_positive(get(state, (FISHING,)), 0.0 if ground.logbook_rule else 1.0, 0.0)
         put(state, (FISHING,), 0.0)
         for fleet in range(fleets):
-            planned = get(effort, (year, fleet)) * get(draws.pattern, (year, month))
+            planned = get(effort, (year, fleet)) * get(draws.pattern, (year, fleet, month))
             planned *= get(scratch.quota_search, (fleet, FACTOR))
             put(offered, (fleet,), planned * get(state, (ALLOWED,)) if fleet == 0 else planned)
             add(state, (FISHING,), planned)
@@ -170,9 +179,10 @@ def _fish_year(
         for lane in range(LANES):
             fishing |= state[FISHING, lane] > 0
         for place in range(places):
-            put(earning, (place,), if_positive(informed, get(earning, (place,)), 0.0))
+            for gear in range(len(earning)):
+                put(earning, (gear, place), if_positive(informed, get(earning, (gear, place)), 0.0))
             put(scratch.effort, (place,), 0.0)
-            for fleet in range(1, fleets):
+            for fleet in range(fleets):
                 put(scratch.fleet_effort, (fleet, place), 0.0)
         for species in range(count):
             recruits = get(record.recruits, (year, species))
@@ -182,16 +192,22 @@ def _fish_year(
         if fishing:
             if ground.logbook_rule:
                 relative_value(variants.habit, month, earning)
-                for place in range(places if spinning_up else 0):
-                    put(start.value, (month, place), get(earning, (place,)))
+                for gear in range(len(earning) if spinning_up else 0):
+                    for place in range(places):
+                        put(start.value, (month, gear, place), get(earning, (gear, place)))
+            for fleet in range(len(scratch.reopened)):
+                for zone in range(scratch.reopened.shape[1]):
+                    for lane in range(LANES):
+                        scratch.reopened[fleet, zone, lane] = plans.reopened[scenario[lane], fleet, month, zone]
             effort_shares(ground, variants, start.value, draws.response, month, scratch)
             _set_effort(ground, variants.displacement_weight, plans, scenario, year, month, purpose, record, scratch)
-        for place in range(places):
-            put(earning, (place,), 0.0)
+        for gear in range(len(earning)):
+            for place in range(places):
+                put(earning, (gear, place), 0.0)
         for species in range(count):
             catchability, survival = get(draws.catchability, (year, species)), math.exp(-stocks.mortality[species])
-            total = record.stock[year, species]
-            biomass = fish(stocks, ground, species, month, catchability, survival, scratch, total)
+            total, by_fleet = record.stock[year, species], record.fleet_catch[year]
+            biomass = fish(stocks, ground, species, month, catchability, survival, scratch, total, by_fleet)
             put(scratch.monthly, (species, month), biomass)
             _record_month(plans, scenario, species, year, month, spinning_up, record, scratch)
             for stage in range(steps.matrix.shape[2]):
@@ -201,6 +217,7 @@ def _fish_year(
     for species in range(count):
         middle = get(scratch.monthly, (species, 5)) + get(scratch.monthly, (species, 6))
         put(record.stock, (year, species, BIOMASS), middle / 2)
+        main_fleet_catch(species, record.stock[year, species], record.fleet_catch[year])
 
 
 @compiled
@@ -208,6 +225,7 @@ def run(
     stocks: Stocks,
     ground: FishingGround,
     steps: MovementSteps,
+    larvae: Larvae,
     variants: Variants,
     plans: Plans,
     draws: Draws,
@@ -228,13 +246,11 @@ def run(
     put(state, (FISHING,), 0.0)
     # A season that spans the new year is already under way.
     for month in range(ground.season_start, 12):
-        add(state, (SO_FAR,), get(effort, (0, 0)) * get(draws.pattern, (0, month)))
-    drifting = len(stocks.ages) if len(scratch.supply) else 0  # the species whose larvae are followed
-    if drifting:
-        keep_starting_supply(steps, start, scratch)
+        add(state, (SO_FAR,), get(effort, (0, 0)) * get(draws.pattern, (0, 0, month)))
+    keep_starting_supply(larvae, start, scratch)
     for year in range(len(effort)):
         _year_class(stocks, draws, start, record, scratch.numbers, year, purpose == SPIN_UP)
-        for species in range(drifting):
+        for species in range(len(larvae.kind)):
             spawned = year - stocks.lag_years[species]
             eggs = record.stock[spawned, species, EGGS] if spawned >= 0 else start.eggs[species]
             settle(stocks, draws, start, species, max(spawned + 1, 0), eggs, scratch)
@@ -253,5 +269,6 @@ def run(
             )
             if not has_quota or not adjust_effort(plans, scenario, state[ALLOWED], year, scratch, record):
                 break
-        for species in range(drifting):
-            keep_supply(steps, species, year + 1, scratch)
+        for species in range(len(larvae.kind)):
+            keep_supply(larvae, species, year + 1, scratch)
+        enter_and_leave(ground, plans, start, scenario, year, record, scratch.quota_search)

@@ -14,7 +14,7 @@ _NOT_RELATIVE = ("p_below_msy", "p_below_limit", "displaced_effort", "lost_effor
 Measures = dict[tuple[str, str], Floats]  # by species and metric; each is by scenario and replicate
 
 
-def measures(runs: xr.Dataset, settings: SimulationSettings, cost_per_effort: float | None = None) -> Measures:
+def measures(runs: xr.Dataset, settings: SimulationSettings) -> Measures:
     """Each replicate's value of every metric."""
     by_metric: Measures = {}
     effort = runs["effort"].values.mean(axis=2)
@@ -35,6 +35,8 @@ def measures(runs: xr.Dataset, settings: SimulationSettings, cost_per_effort: fl
             "displaced_effort": runs["displaced_effort"].values.mean(axis=2),
             "lost_effort": runs["lost_effort"].values.mean(axis=2),
         }
+        if "discards" in runs and runs["discards"].values[..., index].any():
+            of_species["discards"] = runs["discards"].values[..., index].mean(axis=2)
         if "mature_males" in runs and np.isfinite(males := runs["mature_males"].values[:, :, -1, index]).all():
             of_species["mature_males"] = males
         if runs["quota_uncaught"].values.any():
@@ -42,8 +44,8 @@ def measures(runs: xr.Dataset, settings: SimulationSettings, cost_per_effort: fl
         if runs["index_low"].values.any():
             of_species["years_index_low"] = runs["index_low"].values.sum(axis=2)
         by_metric |= {(name, metric): values for metric, values in of_species.items()}
-    if cost_per_effort is not None:
-        by_metric[ALL, "profit"] = runs["revenue"].values.sum(axis=3).mean(axis=2) - cost_per_effort * effort
+    if "cost" in runs:
+        by_metric[ALL, "profit"] = (runs["revenue"].values.sum(axis=3) - runs["cost"].values).mean(axis=2)
     return by_metric
 
 

@@ -1,77 +1,25 @@
 """The operating model: places, stocks and a fishery, and their translation to the kernel's arrays."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from geoprawn.biology.growth import AtAge
-from geoprawn.biology.life_history import StockStatus
-from geoprawn.biology.parameters import Biology
 from geoprawn.errors import InputError
-from geoprawn.kriging.totals import AreaTotals
 from geoprawn.movement.transition_matrix import MonthlyMatrices
 from geoprawn.numerics import Flags, Floats, Ints, ratio
 from geoprawn.simulation.arrays import FishingGround, MovementSteps, Stocks, Variants
-from geoprawn.simulation.diffusion import BorderMovement, Diffusion
+from geoprawn.simulation.diffusion import Diffusion
+from geoprawn.simulation.gears import Gears, gears_of
 from geoprawn.simulation.matrices import packed_moves
-from geoprawn.simulation.pooling import Slots, pooled, single_ages, vectors_of
+from geoprawn.simulation.places import Parts, Places
+from geoprawn.simulation.pooling import Slots, pooled, single_ages
 from geoprawn.simulation.settings import Fishery
+from geoprawn.simulation.stock import Stock
 
 _SPARSE_STOCK = 0.05  # of the density that an animal usually lives at: boats avoid poorer water than this
-
-
-@dataclass(frozen=True)
-class Parts:
-    """The places as the regions divide them. `share` is of each species' stock there, and then of the effort."""
-
-    place: Ints
-    region: Ints
-    share: Floats
-
-
-@dataclass(frozen=True)
-class Places:
-    """The model's places. `within` says which lie in each closed area, and `effort` is by month and place.
-
-    A `region` one past the last is the water outside them. Cells that straddle regions have `parts`. Recruits arrive
-    only `in_range`, vary together within a `patch`, and come from the eggs that are laid where `spawning`.
-    """
-
-    area_km2: Floats
-    region: Ints
-    region_names: list[str]
-    within: Mapping[str, Flags] = field(default_factory=dict)
-    effort: Floats | None = None
-    parts: Parts | None = None
-    in_range: Flags | None = None
-    patch: Ints | None = None
-    spawning: Flags | None = None
-
-    def in_regions(self, names: Sequence[str]) -> Flags:
-        """Which places lie in any of the named regions."""
-        return np.isin(self.region, [self.region_names.index(name) for name in names])
-
-    @property
-    def inhabited(self) -> Flags:
-        """Which places lie in the stock's range."""
-        return np.ones(len(self.region), bool) if self.in_range is None else self.in_range
-
-
-@dataclass(frozen=True)
-class StockObservations:
-    """What a stock is conditioned on. Each map (stock, spawners, recruits) is by draw (the estimate first) and place.
-
-    `months` is each calendar month's share of the survey's tows.
-    """
-
-    maps: Mapping[str, Floats]
-    months: Floats = field(default_factory=lambda: np.full(12, 1 / 12))
-    movement: BorderMovement | None = None
-    log_nursery: Floats | None = None  # draw, place: how recruits with no map depart from the habitat
 
 
 @dataclass(frozen=True)
@@ -79,60 +27,8 @@ class FleetDraws:
     """Uncertainty about the fleet that the logbook does not resolve, by draw (the estimate first)."""
 
     targeting: Floats  # from 0 to 1: how keenly a fleet with no logbook follows the stock
-    effort: Floats | None  # and month and place: the logbook's, placed within its squares
+    effort: Mapping[int, Floats]  # by fleet, then by draw, month and place: the logbook's, placed within its squares
     log_displacement_weight: Floats  # and place: a factor on its share of displaced effort
-
-
-@dataclass(frozen=True)
-class Stock:
-    """A species in its places. `posterior` holds rows of parameters, one of which each replicate takes."""
-
-    name: str
-    biology: Biology
-    stock: AreaTotals
-    recruits: AreaTotals
-    moves: MonthlyMatrices | None = None  # for Turnbull's model
-    posterior: pd.DataFrame | None = None
-    observations: StockObservations | None = None  # for the conditioned one
-    status: StockStatus | None = None  # with no ranges. It replaces the biology's catchability and size.
-    males_only: bool = False  # the model is then of males, and its eggs stand for their mature biomass
-
-    def with_observations(self, **changes: Any) -> "Stock":
-        """The same species, with some of its observations changed."""
-        assert self.observations is not None
-        return replace(self, observations=replace(self.observations, **changes))
-
-    @cached_property
-    def at_age(self) -> AtAge:
-        """Its vectors by age."""
-        vectors = vectors_of(self.biology)
-        if not vectors.eggs.max() > 0:
-            raise InputError(f"No '{self.name}' ever spawns. Check its maturity and eggs against its lengths.")
-        return vectors
-
-    @cached_property
-    def stages(self) -> "Stages":
-        """How its conditioned movement changes through life. With a map of spawners, they have their own habitat."""
-        biology, walk = self.biology, None if self.observations is None else self.observations.movement
-        if self.observations is None or walk is None:
-            return Stages(np.zeros(0, np.int64), np.zeros((12, 0), np.int64), np.zeros((0, 2), np.int64))
-        starts = np.clip(np.ceil(np.array([0, *walk.stage_ages])) - biology.first_age_months, 0, biology.ages)
-        ripeness = ratio(self.at_age.eggs.sum(axis=0), self.at_age.weight_kg)
-        mature = int(np.argmax(ripeness >= ripeness.max() / 2)) if "spawners" in self.observations.maps else 0
-        first = np.unique([*starts[starts < biology.ages], mature]).astype(np.int64)
-        kind = walk.kind[:, np.searchsorted(starts, first, side="right") - 1]
-        pairs = np.stack(np.broadcast_arrays(kind, (first >= mature) & (mature > 0)), axis=-1)
-        distinct, matrix = np.unique(pairs.reshape(-1, 2), axis=0, return_inverse=True)
-        return Stages(first, matrix.reshape(12, -1), distinct)
-
-
-@dataclass(frozen=True)
-class Stages:
-    """The first age index of each stage, its matrix in each month, and each matrix's kind of movement and habitat."""
-
-    first_age: Ints
-    matrix: Ints
-    kind_and_habitat: Ints
 
 
 @dataclass(frozen=True)
@@ -144,6 +40,7 @@ class Conditioned:
     catchability: Floats  # draw, species: within a place, for effort spread over all the stock's water
     recruit_share: Floats  # draw, species, place
     counted_eggs: Floats  # draw, species: the share of an unfished stock's eggs that count towards recruitment
+    map_draw: Ints  # draw
     size: Floats  # draw, species: the factor on the stock's numbers that keeps an assessment's catch, or a status
     scaling: Floats  # species, (of the whole stock's, of the local), point: logs of factors on catchability
 
@@ -161,7 +58,8 @@ class OperatingModel:
     diffusion: Diffusion | None = None
     conditioned: Conditioned | None = None
     fleet_draws: FleetDraws | None = None
-    larval_km: float | None = None  # or else one pool. Reference points are always those of one pool.
+    larval_water: Diffusion | None = None  # what larvae drift through, if any do
+    unfished_factor: Floats | None = None  # (eggs, biomass), species: as the larvae move, over those with one pool
     last_starts: dict[int, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -191,9 +89,30 @@ class OperatingModel:
         return np.array([self.fishery.effort or 0.0, *(fleet.effort for fleet in self.fishery.fleet)], float)
 
     @property
+    def gear_count(self) -> int:
+        """One for each fleet, or one for all where they fish alike."""
+        return len(self.fishery.fleets) if any(fleet.gear for fleet in self.fishery.fleet) else 1
+
+    @property
+    def fleets_differ(self) -> bool:
+        """Whether a unit of effort would do other things in another fleet, even on the same ground."""
+        return self.gear_count > 1 or bool(np.ptp(self.patterns, axis=0).any())
+
+    @cached_property
+    def gears(self) -> list[Gears]:
+        """Each species' factors by gear and age."""
+        return [gears_of(stock, self.fishery.gears(stock.name)[: self.gear_count]) for stock in self.species]
+
+    @cached_property
+    def gear_power(self) -> Floats:
+        """By species and gear: its greatest factor for deaths, over that of the species' own selectivity."""
+        pairs = zip(self.gears, self.species, strict=True)
+        return np.array([gears.killed.max(axis=1) / stock.at_age.selectivity.max() for gears, stock in pairs])
+
+    @property
     def fleet_mix(self) -> Floats:
         """Each fleet's usual share of effort, which it keeps along a yield curve."""
-        effort = self.fleet_effort
+        effort = self.start_effort if self.fleets_differ and self.start_effort.any() else self.fleet_effort
         return effort / effort.sum() if effort.any() else np.eye(len(effort))[0]
 
     @property
@@ -216,9 +135,19 @@ class OperatingModel:
             pattern[season] = 1
         return pattern / pattern.sum()
 
+    @cached_property
+    def patterns(self) -> Floats:
+        """The same by fleet. A further fleet has the main one's, unless it has dated records of its own."""
+        patterns = np.tile(self.pattern, (len(self.fishery.fleets), 1))
+        for fleet, logged in self.places.fleet_effort.items():
+            if np.ptp(by_month := logged.sum(axis=1)) > 1e-9 * by_month.sum():
+                patterns[fleet] = by_month / by_month.sum()
+        return patterns
+
     def effort_map(self, shares: Floats, effort: Floats) -> Floats:
-        """Effort by case, place and month, from the fleets' `shares` by case and each fleet's yearly `effort`."""
-        return np.einsum("cfmp,f,m->cpm", shares, effort, self.pattern)
+        """Effort by case, gear, place and month, from the fleets' `shares` by case and their yearly `effort`."""
+        by_fleet = np.einsum("cfmp,f,fm->cfpm", shares, effort, self.patterns)
+        return by_fleet if self.gear_count > 1 else by_fleet.sum(axis=1, keepdims=True)
 
     @cached_property
     def slots(self) -> list[Slots]:
@@ -226,7 +155,12 @@ class OperatingModel:
         exact = [single_ages(stock.biology, stock.at_age) for stock in self.species]
         if not self.is_conditioned:
             return exact
-        return [pooled(stock.biology, int(stock.stages.first_age.max(initial=0))) for stock in self.species]
+        slots = []
+        for stock, gears in zip(self.species, self.gears, strict=True):
+            has_gear = any(stock.name in fleet.gear for fleet in self.fishery.fleets)
+            last_change = max(np.flatnonzero(gears.changes).max() if has_gear else 0, stock.last_recruit_age)
+            slots.append(pooled(stock.biology, int(stock.stages.first_age.max(initial=last_change))))
+        return slots
 
     @cached_property
     def stocks(self) -> Stocks:
@@ -237,7 +171,14 @@ class OperatingModel:
         def padded(arrays: list[Floats]) -> Floats:
             return np.array([np.pad(a, [(0, 0)] * (a.ndim - 1) + [(0, max(counts) - a.shape[-1])]) for a in arrays])
 
-        vectors = ("selectivity", "weight_kg", "value", "eggs")
+        gears = [of_ages.at(slots.age_of_slot) for of_ages, slots in zip(self.gears, self.slots, strict=True)]
+        ends = [
+            np.append(np.flatnonzero(each.changes), count)[each.changes.cumsum()]
+            for each, count in zip(gears, counts, strict=True)
+        ]
+        earnings = [
+            each.earnings(s.vectors.value, s.vectors.weight_kg) for each, s in zip(gears, self.slots, strict=True)
+        ]
         return Stocks(
             np.array([slots.ages for slots in self.slots], np.int64),
             np.array(counts, np.int64),
@@ -246,7 +187,16 @@ class OperatingModel:
             np.array([biology.recruitment.ricker for biology in biologies]),
             np.array([biology.natural_mortality_per_month for biology in biologies], float),
             np.array([biology.fishing.catch_timing == "start" for biology in biologies]),
-            *(padded([getattr(slots.vectors, name) for slots in self.slots]) for name in vectors),
+            padded([each.killed for each in gears]),
+            padded([each.landed for each in gears]),
+            padded([each.discarded for each in gears]),
+            np.array([each.price for each in gears]),
+            padded(earnings),
+            padded(ends).astype(np.int64),
+            *(
+                padded([getattr(slots.vectors, name) for slots in self.slots])
+                for name in ("weight_kg", "value", "eggs")
+            ),
         )
 
     def with_outside(self, values: Floats | Flags, outside: float = 0.0) -> Floats:
@@ -285,7 +235,12 @@ class OperatingModel:
             patch=(parts.region if places.patch is None else places.patch).astype(np.int64),
             concentration=self.with_outside(area[places.inhabited].sum() / area),
             area=self.with_outside(area),
-            value_weight=self.with_outside(value_weight),
+            value_weight=self.with_outside(value_weight * self.cheapness),
+            port_km=self.with_outside(self._port_km),
+            cost=self._costs,
+            cheapness=self.with_outside(self.cheapness, 1.0),
+            open_access_rate=np.array([fleet.open_access_rate for fleet in self.fishery.fleets], float),
+            allowed=self.with_outside(self._allowed),
             access=self.with_outside(self.access),
             spawning=np.ones(len(zone)) if places.spawning is None else places.spawning.astype(float),
             logbook_rule=rule == "logbook",
@@ -326,40 +281,67 @@ class OperatingModel:
         if self.conditioned is not None:
             return self.conditioned.variants
         weights, stock = self._matrices[1], np.mean([species.stock.shares() for species in self.species], axis=0)
-        habit = np.repeat(self.with_outside(self._habit(self.places.effort, stock))[None], len(weights), axis=0)
+        habit = np.repeat(
+            self.with_outside(self._habit(self.places.logged, stock * self.cheapness))[None], len(weights), axis=0
+        )
         return Variants(weights, habit, np.ones_like(habit[:, 0, 0]))
+
+    @property
+    def _port_km(self) -> Floats:
+        known = self.places.port_km
+        return np.zeros((len(self.fishery.fleets), len(self.places.region))) if known is None else known
+
+    @property
+    def _costs(self) -> Floats:
+        """Only each fleet's own ratio matters here, so an unknown cost is 1."""
+        return np.array([(f.cost_per_effort or 1, f.travel_cost_per_km) for f in self.fishery.fleets], float)
+
+    @cached_property
+    def cheapness(self) -> Floats:
+        """Each fleet's least cost of a unit of effort, over its cost in each place."""
+        cost = self._costs[:, :1] + self._costs[:, 1:] * self._port_km
+        return cost.min(axis=1, keepdims=True) / cost
+
+    @property
+    def _allowed(self) -> Flags:
+        fishery, places = self.fishery, self.places
+        further = [places.in_regions(f.regions) if f.regions else places.region >= 0 for f in fishery.fleet]
+        return np.array([~places.in_regions(fishery.excluded_regions), *further])
+
+    def standing_closed(self, reopened: Collection[str] = ()) -> Flags:
+        """Where the standing closures, but for those of these areas, shut each fleet out, by month and place."""
+        closed = np.zeros((len(self.fishery.fleets), 12, len(self.places.region)), bool)
+        for closure in self.fishery.closure:
+            if closure.area not in reopened:
+                when = np.ix_(self.fishery.shut_out(closure), np.array(closure.months) - 1)
+                closed[when] |= self.places.within[closure.area]
+        return closed
 
     @cached_property
     def access(self) -> Flags:
         """Where each fleet may fish with no new measure, by month and place."""
-        fishery, places = self.fishery, self.places
-        allowed = [
-            ~places.in_regions(fishery.excluded_regions),
-            *(places.in_regions(f.regions) for f in fishery.fleet),
-        ]
-        access = np.repeat(np.array(allowed)[:, None], 12, axis=1)
-        for closure in fishery.closure:
-            access[:, np.array(closure.months) - 1] &= ~places.within[closure.area]
+        access = self._allowed[:, None] & ~self.standing_closed()
         if not access[0, self.pattern > 0].any():
             raise InputError("The main fleet has nowhere to fish. Check excluded_regions and the standing closures.")
         return access
 
-    def habit(self, effort: Floats | None, stock: Floats, targeting: float) -> Floats:
+    def habit(self, logged: Mapping[int, Floats], stock: Floats, targeting: float) -> Floats:
         """Where each fleet fishes at the start, by month and place.
 
-        With no logged `effort` to say, effort per km² is the density of the `stock` to the power of `targeting`.
+        With no `logged` effort to say, effort per km² is the density of the `stock` to the power of `targeting`, over
+        the cost of fishing there.
         """
         density = stock / self.places.area_km2
         occupied = density / (density + _SPARSE_STOCK * (stock @ density) / stock.sum())
-        return self._habit(effort, self.places.area_km2 * occupied * density**targeting)
+        return self._habit(logged, self.places.area_km2 * occupied * density**targeting * self.cheapness)
 
-    def _habit(self, effort: Floats | None, guess: Floats) -> Floats:
+    def _habit(self, logged: Mapping[int, Floats], guess: Floats) -> Floats:
         """The first of these guides that shows any ground open to the fleet."""
         access = self.access
         habit = np.zeros(access.shape)
         for fleet in range(len(access)):
-            logged = [effort, effort.sum(axis=0)] if fleet == 0 and effort is not None else []
-            for guide in [*logged, guess, self.places.area_km2]:
+            records = [logged[fleet], logged[fleet].sum(axis=0)] if fleet in logged else []
+            for guide in [*records, guess[fleet], self.places.area_km2]:
                 unset = ~habit[fleet].any(axis=1)
                 habit[fleet, unset] = (guide * access[fleet])[unset]
         return ratio(habit, habit.sum(axis=2, keepdims=True))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoprawn.biology.recruitment import unfished_numbers
-from geoprawn.numerics import Floats, Ints
+from geoprawn.numerics import Flags, Floats, Ints
 from geoprawn.simulation.lanes import add, compiled, empty_lanes, get, in_lanes, lane_groups, put, zeros
 from geoprawn.simulation.model import OperatingModel
 from geoprawn.simulation.pooling import extended
@@ -22,9 +22,11 @@ _LIFETIMES = 5.0  # mean lifetimes, after which a plus group's animals are taken
 
 class _AgeVectors(NamedTuple):
     weight_kg: Floats  # age
-    extras: Floats  # (yearly eggs, selected value), age: zero where they are not wanted
+    extras: Floats  # (yearly eggs, then the value to each gear), age: zero where they are not wanted
     eggs: Floats  # month, age
-    selectivity: Floats  # age
+    killed: Floats  # gear, age
+    landed: Floats  # gear, age
+    changes: Flags  # age: whether it fares differently from the one before
     matrix: Ints  # month, age: -1 for no movement
     membership: Floats  # age, slot
     repeats_from: int  # the first of twelve ages that stand for all later ones, or -1
@@ -35,7 +37,7 @@ class _AgeVectors(NamedTuple):
 class Cases(NamedTuple):
     """What may differ between the steady states that are wanted."""
 
-    fishing: Floats  # case, place, month: mortality where selectivity is one
+    fishing: Floats  # case, gear, place, month: mortality where selectivity is one
     weights: Floats  # draw, matrix, step, 2
     recruit_share: Floats  # case, place
     season: Floats  # case, month
@@ -43,7 +45,7 @@ class Cases(NamedTuple):
 
 
 class _Sums(NamedTuple):
-    by_place: Floats  # (biomass, yearly eggs, selected value), place, month
+    by_place: Floats  # (biomass, yearly eggs, then the value to each gear), place, month
     by_month: Floats  # month, (eggs, catch, biomass times fishing mortality)
     by_age: Floats  # age: numbers in January
     numbers: Floats  # place, slot: in January
@@ -54,6 +56,7 @@ class _Scratch(NamedTuple):
     cohorts: Floats  # place, month of arrival
     surviving: Floats  # place, month
     caught: Floats  # place, month
+    fished: Floats  # place, month: the fishing mortality
     mass: Floats  # place, month: of the ages since selectivity last changed
 
 
@@ -66,7 +69,7 @@ class PerRecruit:
 
     biomass: Floats  # case, place, month
     spawners: Floats  # case, place, month
-    value: Floats  # case, place, month: of the animals that the gear selects
+    value: Floats  # case, gear, place, month: of the animals that it would land
     eggs: Floats  # case
     catch_kg: Floats  # case, month
     fishing_mortality: Floats  # case: a year, weighted by biomass
@@ -85,7 +88,7 @@ def _follow_cohorts(
     vectors: _AgeVectors, target: Ints, source: Ints, spawning: Floats, cases: Cases, sums: _Sums, scratch: _Scratch
 ) -> None:
     """Follow the twelve monthly cohorts together. The one that arrived in month m is in month m + age."""
-    cohorts, surviving, caught, mass = scratch
+    cohorts, surviving, caught, fished, mass = scratch
     ages, survival = len(vectors.weight_kg), math.exp(-vectors.mortality)
     # Where nothing moves, a few places at a time stay in the processor's cache for their whole life.
     for offset in range(0, len(spawning), len(cohorts)):
@@ -94,14 +97,18 @@ def _follow_cohorts(
             for cohort in range(12):
                 put(cohorts, (row, cohort), get(cases.recruit_share, (offset + row,)) * get(cases.season, (cohort,)))
         for age in range(ages):
-            selected, weight_kg, turn = vectors.selectivity[age], vectors.weight_kg[age], age % 12
-            if age == 0 or selected != vectors.selectivity[age - 1]:
+            weight_kg, turn = vectors.weight_kg[age], age % 12
+            if vectors.changes[age]:
                 for row in range(places):
                     for month in range(12):
-                        fishing = get(cases.fishing, (offset + row, month)) * selected
+                        fishing, landing = zeros(), zeros()
+                        for gear in range(len(cases.fishing)):
+                            fishing += get(cases.fishing, (gear, offset + row, month)) * vectors.killed[gear, age]
+                            landing += get(cases.fishing, (gear, offset + row, month)) * vectors.landed[gear, age]
                         living, rate = survival_and_catch(fishing, vectors.mortality, survival, vectors.catch_first)
                         put(surviving, (row, month), living)
-                        put(caught, (row, month), rate * fishing)
+                        put(caught, (row, month), rate * landing)
+                        put(fished, (row, month), fishing)
                         put(mass, (row, month), 0.0)
             for row in range(places if age == vectors.repeats_from else 0):
                 yearly = zeros() + 1
@@ -125,7 +132,7 @@ def _follow_cohorts(
                     for row in range(places if len(sums.eggs) else 0):
                         each = spawning[offset + row] * vectors.eggs[month, age]
                         add(sums.eggs, (offset + row,), get(cohorts, (row, cohort)) * each)
-            for kind in range(_YEARLY_EGGS, _SELECTED_VALUE + 1):
+            for kind in range(_YEARLY_EGGS, len(sums.by_place)):
                 each = vectors.extras[kind - _YEARLY_EGGS, age]
                 for row in range(places if each != 0 else 0):
                     for cohort in range(12):
@@ -137,14 +144,12 @@ def _follow_cohorts(
                     number = get(cohorts, (row, cohort))
                     add(mass, (row, month), number * weight_kg)
                     put(cohorts, (row, cohort), number * get(surviving, (row, month)))
-            for row in range(places if age == ages - 1 or selected != vectors.selectivity[age + 1] else 0):
+            for row in range(places if age == ages - 1 or vectors.changes[age + 1] else 0):
                 for month in range(12):
                     biomass = get(mass, (row, month))
                     add(sums.by_place, (_BIOMASS, offset + row, month), biomass)
                     add(sums.by_month, (month, _CATCH), biomass * get(caught, (row, month)))
-                    add(
-                        sums.by_month, (month, _EXPOSED), biomass * selected * get(cases.fishing, (offset + row, month))
-                    )
+                    add(sums.by_month, (month, _EXPOSED), biomass * get(fished, (row, month)))
             first = 0
             for last in range(1, 13):
                 matrix = vectors.matrix[(first + age) % 12, age]
@@ -168,7 +173,8 @@ def per_recruit(
 
     For `starting`, the weights are those of all the species, and the numbers by slot are found too.
     """
-    stock, ages, places = model.species[species], ages_followed(model, species, starting), cases.fishing.shape[1]
+    stock, ages, places = model.species[species], ages_followed(model, species, starting), cases.fishing.shape[2]
+    gears = model.gears[species].at(np.arange(ages))
     vectors, stages = extended(stock.biology, stock.at_age, ages), stock.stages
     stage = np.searchsorted(stages.first_age, np.arange(ages), side="right") - 1
     first_matrix = sum(len(earlier.stages.kind_and_habitat) for earlier in model.species[:species]) if starting else 0
@@ -178,16 +184,24 @@ def per_recruit(
     )
     by_age = _AgeVectors(
         vectors.weight_kg,
-        np.array([vectors.eggs.sum(axis=0), vectors.value * vectors.selectivity]) * np.array(wanted)[:, None],
+        np.vstack([vectors.eggs.sum(axis=0) * wanted[0], gears.earnings(vectors.value, vectors.weight_kg) * wanted[1]]),
         np.ascontiguousarray(vectors.eggs),
-        vectors.selectivity,
+        gears.killed,
+        gears.landed,
+        gears.changes,
         np.ascontiguousarray(np.column_stack([stages.matrix + first_matrix, np.full(12, -1)])[:, stage]),
         model.slots[species].membership(ages) if starting else np.zeros((ages, 0)),
         ages - 12 if stock.biology.plus_group else -1,
         float(stock.biology.natural_mortality_per_month),
         bool(model.stocks.catch_first[species]),
     )
-    shapes = [(3, places, 12), (12, 3), (ages,), (places, by_age.membership.shape[1]), (places * starting,)]
+    shapes = [
+        (1 + len(by_age.extras), places, 12),
+        (12, 3),
+        (ages,),
+        (places, by_age.membership.shape[1]),
+        (places * starting,),
+    ]
     totals, steps = _Sums._make(np.empty((len(cases.fishing), *shape)) for shape in shapes), model.steps
 
     def run_lanes(lanes: Ints) -> None:
@@ -201,10 +215,8 @@ def per_recruit(
             total[lanes] = np.moveaxis(part, -1, 0)
 
     on_threads(run_lanes, lane_groups(len(cases.fishing)))
-    (biomass, spawners, value), (eggs, catch, exposed) = (
-        totals.by_place.swapaxes(0, 1),
-        totals.by_month.transpose(2, 0, 1),
-    )
+    biomass, spawners, value = (totals.by_place[:, kind] for kind in (_BIOMASS, _YEARLY_EGGS, np.s_[_SELECTED_VALUE:]))
+    eggs, catch, exposed = totals.by_month.transpose(2, 0, 1)
     mortality = (exposed / np.maximum(biomass.sum(axis=1), 1e-300)).sum(axis=1)
     return PerRecruit(biomass, spawners, value, eggs.sum(axis=1), catch, mortality, *totals[2:])
 

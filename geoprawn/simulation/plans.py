@@ -58,15 +58,20 @@ def make_plans(model: OperatingModel, scenarios: Sequence[Scenario]) -> Plans:
     edges = [_lunar_edges(scenario) for scenario in scenarios]
     levels, phases = max(map(len, triggers)) + 1, max(map(len, edges)) - 1
     phases += any(scenario.compliance < 1 for scenario in scenarios)
-    periods = [_periods(scenario) for scenario in scenarios]
+    periods, fishery = [_periods(scenario) for scenario in scenarios], model.fishery
+    kinds_of_year, fleets, zones = max(len(closing) for closing, _ in periods), len(fishery.fleets), zone.max() + 1
+    landed = np.array([[gear.landed for gear in fishery.gears(stock.name)] for stock in model.species])
     plans = Plans(
         period=np.array([by_year for _, by_year in periods], np.int64),
-        open=np.ones((count, max(len(closing) for closing, _ in periods), 2, levels, phases, 12, zone.max() + 1), bool),
+        open=np.ones((count, kinds_of_year, 2, levels, phases, 12, fleets, zones), bool),
+        reopened=np.zeros((count, fleets, 12, zones), bool),
         triggers=np.full((count, levels), np.inf),
         phases=np.zeros((count, phases)),
         season_limit=np.array([scenario.end_season_at or np.inf for scenario in scenarios], float),
         leaves=np.array([scenario.displaced == "leaves" for scenario in scenarios]),
         quota_kg=np.array([_quota_kg(model, scenario) for scenario in scenarios]),
+        quota_on_discards=np.repeat(~landed.T[None], count, axis=0),
+        open_access=np.array([scenario.open_access(fishery) for scenario in scenarios]),
         effort_ceiling=np.array([_effort_ceilings(model, scenario) for scenario in scenarios]),
         index_kind=np.full(count, NO_INDEX, np.int64),
         index_species=np.zeros(count, np.int64),
@@ -90,9 +95,13 @@ def make_plans(model: OperatingModel, scenarios: Sequence[Scenario]) -> Plans:
                 np.arange(np.searchsorted(trigger_efforts, closure.trigger_effort, side="right"), levels),
                 np.flatnonzero(((days[:-1] + days[1:]) / 2 - first) % LUNAR_DAYS < last - first),
                 np.array(closure.months) - 1,
+                np.array(fishery.shut_out(closure)),
                 np.unique(zone[np.flatnonzero(model.places.within[closure.area])]),
             )
             plans.open[row][closed] = False
+        if scenario.reopen:
+            fleet, month, place = np.nonzero(model.standing_closed() & ~model.standing_closed(scenario.reopen))
+            plans.reopened[row, fleet, month, zone[place]] = True
         if (rule := scenario.rule) is not None:
             plans.index_kind[row] = kind = BIOMASS_INDEX if rule.kind == "hockey-stick" else CATCH_RATE_INDEX
             plans.index_species[row] = [stock.name for stock in model.species].index(rule.species)

@@ -13,7 +13,7 @@ import numpy as np
 from geoprawn.biology.growth import AtAge, at_age
 from geoprawn.biology.parameters import Biology
 from geoprawn.biology.recruitment import seasonal_pattern
-from geoprawn.numerics import Floats
+from geoprawn.numerics import Floats, Ints
 
 _SUMS = (6, 8, 10, 12)
 _WORTHWHILE = 0.7  # pooled slots over ages
@@ -36,6 +36,11 @@ class Slots:
     decay: Floats
     vectors: AtAge
     span: int
+
+    @property
+    def age_of_slot(self) -> Ints:
+        """Each slot's age index. That of the sums is beyond every age."""
+        return np.append(np.arange(self.ages), np.full(len(self.decay), self.span))
 
     def membership(self, ages: int) -> Floats:
         """What one animal of each age adds to each slot."""
@@ -67,7 +72,7 @@ def single_ages(biology: Biology, vectors: AtAge) -> Slots:
 
 
 def pooled(biology: Biology, last_stage: int) -> Slots:
-    """The fewest slots that keep the errors within their limits. Movement is the same from age index `last_stage`."""
+    """The fewest slots that keep the errors within their limits. Ages fare alike from index `last_stage`."""
     return _pooled(biology.model_dump_json(), last_stage)
 
 

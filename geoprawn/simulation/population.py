@@ -6,14 +6,19 @@ from geoprawn.numerics import Floats, Ints
 from geoprawn.simulation.arrays import (
     BIOMASS,
     CATCH,
+    DISCARDED,
+    DISCARDS,
+    EARNED,
     EGGS,
     FISHING_MORTALITY,
+    LANDED,
     REVENUE,
     Draws,
     FishingGround,
     Scratch,
     Stocks,
 )
+from geoprawn.simulation.gears import BY_GRADE, BY_WEIGHT
 from geoprawn.simulation.lanes import add, compiled, exp, get, if_positive, put, zeros
 
 
@@ -71,13 +76,36 @@ def recruit(
 def add_expected_earnings(
     stocks: Stocks, ground: FishingGround, species: int, catchability: Any, scratch: Scratch
 ) -> None:
-    """Add what the first unit of effort would earn from a species in each place."""
+    """Add what each gear's first unit of effort would earn from a species in each place."""
     numbers = scratch.numbers[species]
-    for place in range(len(ground.zone)):
-        value = zeros()
-        for slot in range(stocks.slots[species]):
-            value += get(numbers, (place, slot)) * (stocks.selectivity[species, slot] * stocks.value[species, slot])
-        add(scratch.earning, (place,), value * catchability * ground.concentration[place])
+    for gear in range(len(scratch.earning)):
+        earnings = stocks.earnings[species, gear]
+        for place in range(len(ground.zone)):
+            value = zeros()
+            for slot in range(stocks.slots[species]):
+                value += get(numbers, (place, slot)) * earnings[slot]
+            add(scratch.earning, (gear, place), value * catchability * ground.concentration[place])
+
+
+@compiled
+def _further_fleets(stocks: Stocks, species: int, place: int, scratch: Scratch, total: Floats, by_fleet: Floats) -> Any:
+    """Tally the further fleets' catch in a place from the gears' rates. Returns that of the further gears."""
+    rates, price, catch = scratch.rates, stocks.price[species], zeros()
+    for gear in range(1, len(rates)):
+        effort, landed = get(scratch.fleet_effort, (gear, place)), get(rates, (gear, LANDED))
+        earned = get(rates, (gear, EARNED)) * price[gear, BY_GRADE] + landed * price[gear, BY_WEIGHT]
+        put(rates, (gear, EARNED), earned)
+        add(scratch.earning, (gear, place), earned)
+        add(total, (REVENUE,), earned * effort)
+        add(total, (DISCARDS,), get(rates, (gear, DISCARDED)) * effort)
+        catch += landed * effort
+    for kind in range(3):
+        for fleet in range(1, len(by_fleet)):
+            rate = get(rates, (min(fleet, len(rates) - 1), kind))
+            add(by_fleet, (fleet, species, kind), rate * get(scratch.fleet_effort, (fleet, place)))
+        for gear in range(len(rates)):
+            put(rates, (gear, kind), 0.0)
+    return catch
 
 
 @compiled
@@ -90,24 +118,27 @@ def fish(
     survival: float,
     scratch: Scratch,
     total: Floats,
+    by_fleet: Floats,
 ) -> Any:
     """Count the stock, take the catch and age the survivors (Eqs. 4.5 to 4.8, 4.14, 4.15). Returns the biomass."""
-    numbers, by_area = scratch.numbers[species], scratch.by_area
+    numbers, by_area, rates, gears = scratch.numbers[species], scratch.by_area, scratch.rates, len(scratch.rates)
     ages, slots, natural_mortality = stocks.ages[species], stocks.slots[species], stocks.mortality[species]
-    selectivity, weight_kg, value = stocks.selectivity[species], stocks.weight_kg[species], stocks.value[species]
+    killed, landed, discarded = stocks.killed[species], stocks.landed[species], stocks.discarded[species]
+    weight_kg, value, price = stocks.weight_kg[species], stocks.value[species], stocks.price[species]
     fecundity, decay, catch_first = stocks.eggs[species, month], stocks.decay[species], stocks.catch_first[species]
-    total_biomass, exposed = zeros(), zeros()
+    total_biomass, exposed, alike_until = zeros(), zeros(), stocks.alike_until[species]
+    first_gear_effort = scratch.effort if gears == 1 else scratch.fleet_effort[0]
     for place in range(len(ground.zone)):
-        effort, local_catchability = get(scratch.effort, (place,)), catchability * ground.concentration[place]
-        biomass, eggs, catch_rate, value_rate, younger = zeros(), zeros(), zeros(), zeros(), zeros()
-        slot = 0
-        while slot < slots:
-            # Slots of one selectivity share their fate.
-            selected, mass, worth = selectivity[slot], zeros(), zeros()
-            surviving, caught = survival_and_catch(
-                local_catchability * selected * effort, natural_mortality, survival, catch_first
-            )
-            while slot < slots and selectivity[slot] == selected:
+        effort, local_catchability = get(first_gear_effort, (place,)), catchability * ground.concentration[place]
+        biomass, eggs, younger = zeros(), zeros(), zeros()
+        catch_rate, value_rate, discard_rate = zeros(), zeros(), zeros()
+        first = 0
+        while first < slots:
+            fishing, mass, worth = local_catchability * killed[0, first] * effort, zeros(), zeros()
+            for gear in range(1, gears):
+                fishing += local_catchability * killed[gear, first] * get(scratch.fleet_effort, (gear, place))
+            surviving, caught = survival_and_catch(fishing, natural_mortality, survival, catch_first)
+            for slot in range(first, alike_until[first]):
                 number = get(numbers, (place, slot))
                 mass += number * weight_kg[slot]
                 worth += number * value[slot]
@@ -117,21 +148,32 @@ def fish(
                     younger = number * surviving
                 else:
                     put(numbers, (place, slot), number * surviving * decay[slot] + younger)
-                slot += 1
             biomass += mass
-            exposed += mass * local_catchability * selected * effort
-            catch_rate += mass * (local_catchability * selected * caught)
-            value_rate += worth * (local_catchability * selected * caught)
+            exposed += mass * fishing
+            catch_rate += mass * (local_catchability * landed[0, first] * caught)
+            value_rate += worth * (local_catchability * landed[0, first] * caught)
+            if discarded[0, first] > 0:
+                discard_rate += mass * (local_catchability * discarded[0, first] * caught)
+            for gear in range(1, gears):
+                add(rates, (gear, LANDED), mass * local_catchability * caught * landed[gear, first])
+                add(rates, (gear, EARNED), worth * local_catchability * caught * landed[gear, first])
+                add(rates, (gear, DISCARDED), mass * local_catchability * caught * discarded[gear, first])
+            first = alike_until[first]
         # Rates are per unit of effort, so where nobody fished they are what a unit would have earned.
-        add(scratch.earning, (place,), value_rate)
+        value_rate = value_rate * price[0, BY_GRADE] + catch_rate * price[0, BY_WEIGHT]
+        add(scratch.earning, (0, place), value_rate)
         total_biomass += biomass
         catch = catch_rate * effort
+        if len(by_fleet) > 1:
+            put(rates, (0, LANDED), catch_rate)
+            put(rates, (0, EARNED), value_rate)
+            put(rates, (0, DISCARDED), discard_rate)
+            catch += _further_fleets(stocks, species, place, scratch, total, by_fleet)
         add(total, (EGGS,), eggs * ground.spawning[place])
         add(scratch.eggs, (species, place, 0), eggs * ground.spawning[place])
         add(total, (CATCH,), catch)
-        for fleet in range(1, len(scratch.landed)):
-            add(scratch.landed, (fleet, species), catch_rate * get(scratch.fleet_effort, (fleet, place)))
         add(total, (REVENUE,), value_rate * effort)
+        add(total, (DISCARDS,), discard_rate * effort)
         for part in range(ground.first_share[place], ground.first_share[place + 1]):
             area, share = ground.share_area[part], ground.share[species, part]
             add(by_area, (area, BIOMASS), biomass * share)
@@ -139,3 +181,13 @@ def fish(
             add(by_area, (area, CATCH), catch * ground.share[len(ground.share) - 1, part])
     add(total, (FISHING_MORTALITY,), if_positive(total_biomass, exposed / total_biomass, 0.0))
     return total_biomass
+
+
+@compiled
+def main_fleet_catch(species: int, total: Floats, by_fleet: Floats) -> None:
+    """The main fleet's year is what the further fleets leave of the whole."""
+    for kind, whole in ((LANDED, CATCH), (EARNED, REVENUE), (DISCARDED, DISCARDS)):
+        rest = get(total, (whole,))
+        for fleet in range(1, len(by_fleet)):
+            rest -= get(by_fleet, (fleet, species, kind))
+        put(by_fleet, (0, species, kind), if_positive(rest - 1e-12 * get(total, (whole,)), rest, 0.0))

@@ -14,6 +14,7 @@ from geoprawn.parallel import each, slots
 from geoprawn.simulation.arrays import (
     BIOMASS,
     CATCH,
+    DISCARDS,
     DISPLACED,
     EGGS,
     FISHED,
@@ -22,7 +23,9 @@ from geoprawn.simulation.arrays import (
     LOST,
     REVENUE,
     UNCAUGHT,
+    Record,
 )
+from geoprawn.simulation.by_fleet import with_fleets
 from geoprawn.simulation.draws import SOURCES, sample
 from geoprawn.simulation.effort_use import price_paths
 from geoprawn.simulation.equilibrium import starting_state
@@ -43,6 +46,8 @@ MOST_RECORDS = 50_000_000  # scenarios × replicates × years × species
 class _Batch:
     stock: Floats
     fleet: Floats
+    fleet_catch: Floats
+    fleet_effort: Floats
     unfished_kg: Floats
     unfished_eggs: Floats
     msy_depletion: Floats
@@ -55,7 +60,7 @@ class _Batch:
     @staticmethod
     def of_parts(parts: Sequence["_Batch"]) -> "_Batch":
         """The same replicates under the scenarios of every part."""
-        by_scenario = ("stock", "fleet", "effort_by_month", "effort_by_year", "stock_by_month", "stock_by_year")
+        by_scenario = set(Record._fields) - {"recruits"}
         return replace(
             parts[0], **{name: np.concatenate([getattr(part, name) for part in parts]) for name in by_scenario}
         )
@@ -75,6 +80,8 @@ def _run_batch(
     return _Batch(
         record.stock,
         record.fleet,
+        record.fleet_catch,
+        record.fleet_effort,
         drawn.draws.unfished_biomass,
         drawn.unfished_eggs,
         reference.depletion_at_msy(drawn.steepness),
@@ -173,4 +180,5 @@ def simulate(
             "area": list(areas),
         },
     )
+    runs = with_fleets(runs, model, stock[..., DISCARDS], joined("fleet_catch", 1), joined("fleet_effort", 1), price)
     return with_females(runs, model.species, joined("year_classes", 0))

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from geoprawn.numerics import Floats, Ints
-from geoprawn.simulation.arrays import CATCH, UNCAUGHT, January, Plans, Record, Scratch
+from geoprawn.simulation.arrays import DISCARDED, LANDED, UNCAUGHT, January, Plans, Record, Scratch
 from geoprawn.simulation.lanes import LANES, compiled
 
 FACTOR, ELASTICITY, LAST_FACTOR, LAST_FILL = range(4)
@@ -52,6 +52,8 @@ def back_to_january(january: January, year: int, scratch: Scratch, record: Recor
     _copy(january.stock_by_month, record.stock_by_month)
     _clear(record.stock[year])
     _clear(record.fleet[year])
+    _clear(record.fleet_catch[year])
+    _clear(record.fleet_effort[year])
     _clear(record.effort_by_year[year])
     _clear(record.stock_by_year[year])
 
@@ -69,18 +71,15 @@ def begin_search(plans: Plans, scenario: int, lane: int, year: int, search: Floa
 
 
 @compiled
-def _fill(plans: Plans, scenario: int, lane: int, fleet: int, catch: Floats, landed: Floats) -> float:
-    """The largest share of any of a fleet's quotas that it caught, or −1 if it has none."""
-    fill = -1.0
-    for species in range(len(catch)):
-        quota, caught = plans.quota_kg[scenario, fleet, species], landed[fleet, species, lane]
-        if fleet == 0:
-            caught = catch[species, CATCH, lane]
-            for other in range(1, len(landed)):
-                caught -= landed[other, species, lane]
+def _fill(plans: Plans, scenario: int, lane: int, fleet: int, catch: Floats) -> tuple[float, bool]:
+    """The largest share of any of a fleet's quotas that it caught, or −1 if it has none, and whether it seeks any."""
+    fill, sought = -1.0, False
+    for species in range(catch.shape[1]):
+        quota, on_discards = plans.quota_kg[scenario, fleet, species], plans.quota_on_discards[scenario, fleet, species]
         if 0 < quota < np.inf:
-            fill = max(fill, caught / quota, 0.0)
-    return fill
+            fill = max(fill, catch[fleet, species, DISCARDED if on_discards else LANDED, lane] / quota, 0.0)
+            sought |= not on_discards
+    return fill, sought
 
 
 @compiled
@@ -93,12 +92,12 @@ def adjust_effort(plans: Plans, scenario: Ints, allowed: Floats, year: int, scra
     for lane in range(LANES):
         for fleet in range(len(search)):
             factor, share = search[fleet, FACTOR, lane], allowed[lane] if fleet == 0 else 1.0
-            fill = _fill(plans, scenario[lane], lane, fleet, record.stock[year], scratch.landed)
+            fill, sought = _fill(plans, scenario[lane], lane, fleet, record.fleet_catch[year])
             if fill < 0 or factor == 0 or share == 0:
                 continue
             fill, ceiling = fill / share, plans.effort_ceiling[scenario[lane], fleet]
             if fill < 1 - _TOLERANCE and factor == ceiling:
-                record.fleet[year, UNCAUGHT, lane] = max(record.fleet[year, UNCAUGHT, lane], 1 - fill)
+                record.fleet[year, UNCAUGHT, lane] = max(record.fleet[year, UNCAUGHT, lane], sought * (1 - fill))
             elif abs(fill - 1) > _TOLERANCE:
                 last_factor, last_fill = search[fleet, LAST_FACTOR, lane], search[fleet, LAST_FILL, lane]
                 if last_factor > 0 and last_factor != factor and fill > 0 and last_fill > 0:

@@ -1,6 +1,7 @@
 """Yield curves and MSY reference points, and the catchability that a stated E_MSY implies in Turnbull's model."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,8 @@ from geoprawn.numerics import Floats
 from geoprawn.simulation.arrays import BIOMASS, CATCH, EGGS
 from geoprawn.simulation.draws import sample
 from geoprawn.simulation.equilibrium import STEADY, spin_up
-from geoprawn.simulation.model import OperatingModel, Places
+from geoprawn.simulation.model import OperatingModel
+from geoprawn.simulation.places import Places
 from geoprawn.simulation.stock_recruit import alpha_and_beta, steady_recruits
 
 MORTALITY_RANGE = (0.005, 30.0)  # yearly fishing mortality over natural, as if the stock were well mixed
@@ -97,14 +99,17 @@ class ReferencePoints:
     curves: list[YieldCurves]
     msy: Floats
     unfished_kg: Floats
+    depletion_factor: Floats | float = 1.0  # on that of the curves, which are for one pool of larvae
 
     def depletion_at_msy(self, steepness: Floats) -> Floats:
         """B_MSY over unfished biomass, for steepness by replicate and species."""
         columns = []
-        for curves, drawn, central in zip(self.curves, steepness.T, self.msy[:, MSY_DEPLETION], strict=True):
+        for curves, drawn, central in zip(
+            self.curves, steepness.T, self.msy[:, MSY_DEPLETION] / self.depletion_factor, strict=True
+        ):
             distinct, which = np.unique(drawn, return_inverse=True)
             columns.append(np.nan_to_num(curves.at_msy(distinct)[MSY_DEPLETION], nan=central)[which])
-        return np.column_stack(columns)
+        return np.column_stack(columns) * self.depletion_factor
 
     def table(self, model: OperatingModel) -> pd.DataFrame:
         """The rows of ``reference_points.csv``."""
@@ -121,9 +126,14 @@ class ReferencePoints:
         return pd.DataFrame(columns | {"msy_to_unfished": depletion, "catchability": self.catchability})
 
 
+def _power(model: OperatingModel) -> Floats:
+    """What the fleets' mix of gears does to each species, over what the species' own selectivity would."""
+    return model.gear_power @ model.fleet_mix if model.gear_count > 1 else model.gear_power[:, 0]
+
+
 def _curves(model: OperatingModel, catchability: Floats) -> tuple[list[YieldCurves], Floats]:
     """Spin up the model at many levels of effort, the fleets keeping their proportions."""
-    scale = 12 * model.stocks.mortality / catchability
+    scale = 12 * model.stocks.mortality / (catchability * _power(model))
     low, high = np.log(MORTALITY_RANGE[0] * scale.min()), np.log(MORTALITY_RANGE[1] * scale.max())
     trials = np.linspace(low, high, round((high - low) / np.log(10) * _TRIALS_PER_DECADE))
     drawn = sample(model, catchability, STEADY, [0] * len(trials), 1, 0, vary=())
@@ -146,15 +156,17 @@ def _curves(model: OperatingModel, catchability: Floats) -> tuple[list[YieldCurv
 def one_area(model: OperatingModel) -> OperatingModel:
     """The same species and season on one well-mixed ground."""
     whole, effort = AreaTotals(np.ones(1)), model.pattern[:, None]
-    species = [replace(stock, stock=whole, recruits=whole, moves=None, observations=None) for stock in model.species]
-    alone = {
-        "excluded_regions": [],
-        "closure": [],
-        "fleet": [],
-        "fleet_rule": "area",
-        "effort": float(model.fleet_effort.sum()),
-    }
+    species = [
+        replace(stock, stock=whole, recruits=whole, moves=None, observations=None, larval_km=None, larval_matrix=None)
+        for stock in model.species
+    ]
+    alone: dict[str, Any] = {"excluded_regions": [], "closure": [], "fleet_rule": "area"}
     places = Places(np.ones(1), np.zeros(1, np.int64), ["all"], effort=effort)
+    if model.fleets_differ:
+        alone["fleet"] = [fleet.model_copy(update={"regions": None}) for fleet in model.fishery.fleet]
+        places = replace(places, fleet_effort=dict(list(enumerate(model.patterns[..., None]))[1:]))
+    else:
+        alone |= {"fleet": [], "effort": float(model.fleet_effort.sum())}
     return OperatingModel(places, species, model.fishery.model_copy(update=alone))
 
 

@@ -12,8 +12,9 @@ from geoprawn.numerics import Floats, Ints
 from geoprawn.simulation.arrays import Draws, FishingGround, January, Plans, Record, Scratch, Start, Variants
 from geoprawn.simulation.kernel import FIND_BASELINE, PROJECT, SPIN_UP, run
 from geoprawn.simulation.lanes import LANES, empty_lanes, in_lanes, lane_groups
-from geoprawn.simulation.larvae import drift_weights
+from geoprawn.simulation.larvae import larvae_of
 from geoprawn.simulation.model import OperatingModel
+from geoprawn.simulation.reopening import effort_by_value
 
 Job = TypeVar("Job")
 
@@ -41,7 +42,8 @@ def _with_no_measures(plans: Plans) -> Plans:
     """The plans and, last, one that closes nothing."""
     more = Plans._make(np.concatenate([array, np.zeros_like(array[:1])]) for array in plans)
     more.open[-1], more.triggers[-1], more.season_limit[-1], more.phases[-1, 0] = True, np.inf, np.inf, 1.0
-    more.quota_kg[-1] = np.inf
+    more.quota_kg[-1], more.open_access[-1] = np.inf, plans.open_access.any(axis=0)
+    more.effort_ceiling[-1] = plans.effort_ceiling.max(axis=0)
     return more
 
 
@@ -76,21 +78,44 @@ def project(
     (species, slots), places, zones = stocks.weight_kg.shape, len(ground.zone), plans.open.shape[-1]
     areas, plans = ground.share_area.max() + 1, _with_no_measures(plans)
     needs_baseline = plans.leaves & ground.displaced_from_baseline
-    shapes = [(years, species, 5), (years, 7), (years, species), (12, areas), (years, areas)]
-    shapes += [(12, species, areas, 3), (years, species, areas, 3)]
-    record = Record._make(np.empty((scenarios, replicates, *shape)) for shape in shapes)
-    scratch_shapes = [(species, steps.rows, slots), (places,), (places,), (fleets, places), (fleets, places)]
-    scratch_shapes += [
-        (fleets, zones, 4),
-        (fleets, zones, 3),
-        (years if needs_baseline.any() else 0, 12, fleets, zones),
-    ]
-    scratch_shapes += [(fleets,), (4,), (species, 12), (areas, 3), (fleets, places), (fleets, species), (fleets, 4)]
-    larval_weights = np.zeros((0, 2))
-    if model.diffusion is not None and model.larval_km is not None:
-        larval_weights = drift_weights(model.diffusion, model.larval_km)
-    supplied = 0 if model.larval_km is None else years + 1
-    scratch_shapes += [(species, places, 1), (species, places), (supplied, species, places), larval_weights.shape]
+    (larvae, larval_weights), gears = larvae_of(model), model.gear_count
+    reopening = fleets * bool(plans.reopened.any())
+    shapes = {
+        "stock": (years, species, 6),
+        "fleet": (years, 7),
+        "recruits": (years, species),
+        "fleet_catch": (years, fleets, species, 3),
+        "fleet_effort": (years, fleets, 2),
+        "effort_by_month": (12, areas),
+        "effort_by_year": (years, areas),
+        "stock_by_month": (12, species, areas, 3),
+        "stock_by_year": (years, species, areas, 3),
+    }
+    record = Record(**{name: np.empty((scenarios, replicates, *shape)) for name, shape in shapes.items()})
+    scratch_shapes = {
+        "numbers": (species, steps.rows, slots),
+        "effort": (places,),
+        "earning": (gears, places),
+        "preferred": (fleets, places),
+        "fallback": (fleets, places),
+        "sums": (fleets, zones, 4),
+        "factors": (fleets, zones, 3),
+        "baseline": (years if needs_baseline.any() else 0, 12, fleets, zones),
+        "offered": (fleets,),
+        "state": (4,),
+        "monthly": (species, 12),
+        "by_area": (areas, 3),
+        "fleet_effort": (fleets, places),
+        "rates": (gears, 3),
+        "reopened": (reopening, zones),
+        "reopening": (reopening, 12, 2),
+        "quota_search": (fleets, 4),
+        "eggs": (species, places, 1),
+        "settling": (species, places),
+        "supply": (years + 1, len(larvae.kind), places),
+        "larval_weights": larval_weights.shape,
+        "by_region": (2, larvae.matrix.shape[1]),
+    }
     under_quota = np.isfinite(plans.quota_kg)
 
     def run_lanes(job: tuple[Ints, Ints]) -> None:
@@ -98,15 +123,17 @@ def project(
         draws = Draws._make(in_lanes(array, lanes) for array in drawn.draws)
         first = Start._make(in_lanes(array, lanes) for array in start)
         shared = Variants._make(in_lanes(array, drawn.variant[lanes]) for array in variants)
-        scratch = Scratch._make(empty_lanes(*shape) for shape in scratch_shapes)
+        scratch = Scratch(**{name: empty_lanes(*shape) for name, shape in scratch_shapes.items()})
         scratch.settling[:], scratch.larval_weights[:] = 1.0, larval_weights[..., None]
-        fixed = (stocks, ground, steps, shared, plans)
+        if reopening and ground.logbook_rule:
+            scratch.reopening[:] = effort_by_value(ground, model.patterns, shared.habit, first.value)
+        fixed = (stocks, ground, steps, larvae, shared, plans)
         for scenario in turns:
             effort = in_lanes(drawn.effort[scenario, lanes], np.arange(LANES))
             purposes = [(np.full(LANES, scenarios), FIND_BASELINE)] if needs_baseline[scenario].any() else []
             for plan, purpose in [*purposes, (scenario, SPIN_UP if spinning_up else PROJECT)]:
                 scratch.numbers[:, :places] = first.numbers
-                lane_record = Record._make(empty_lanes(*shape) for shape in shapes)
+                lane_record = Record(**{name: empty_lanes(*shape) for name, shape in shapes.items()})
                 january = _january(scratch, lane_record, under_quota[plan].any())
                 run(*fixed, draws, first, plan, effort, purpose, lane_record, scratch, january)
             for whole, part in zip(record, lane_record, strict=True):

@@ -4,8 +4,10 @@ from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
+from geoprawn.errors import listing
 from geoprawn.months import month_span, months_text
 from geoprawn.settings import Month, Name, NotNegative, Positive, Settings, Share
+from geoprawn.simulation.fleet_settings import MAIN_FLEET, Fleet, FleetKeys, FleetNames, Gear, Quotas
 
 LUNAR_DAYS = 29.53
 MOST_REPLICATES = 200_000
@@ -13,7 +15,6 @@ MOST_YEARS = 200
 MOST_EFFORT_FOR_QUOTA = 3.0  # times the usual effort. It is an assumption.
 Months = Annotated[list[Month], Field(min_length=1)]
 Response = Annotated[float, Field(ge=0, le=3)]
-Quotas = dict[str, NotNegative]  # tonnes a calendar year, by species
 MoonDay = Annotated[float, Field(ge=-LUNAR_DAYS, le=LUNAR_DAYS)]
 
 
@@ -21,10 +22,12 @@ class Closure(Settings):
     """An area that is closed whenever all of its conditions hold.
 
     `months` lists every closed month. `moon_days` are when it closes and opens, in days from full moon.
-    `years` are those of the projection, from 1, and come round again after `repeat_every_years`.
+    `years` are those of the projection, from 1, and come round again after `repeat_every_years`. It is closed to
+    any `fleets` that it names, or else to all.
     """
 
     area: Name
+    fleets: FleetNames | None = None
     months: Months = list(range(1, 13))
     trigger_effort: NotNegative = 0.0
     moon_days: Annotated[list[MoonDay], Field(min_length=2, max_length=2)] | None = None
@@ -58,6 +61,8 @@ class Closure(Settings):
             conditions.append(f"once effort passes {self.trigger_effort:,.0f}")
         if self.when_index_low:
             conditions.append("while the index is low")
+        if self.fleets:
+            conditions.append(f"to {listing(self.fleets)} only")
         return conditions
 
     def applies_in(self, year: int) -> bool:
@@ -86,29 +91,11 @@ def _years_text(years: list[int]) -> str:
 
 
 class StandingClosure(Settings):
-    """An area that is closed in every scenario, and in the past."""
+    """An area that is closed in the past, and in every scenario that does not reopen it."""
 
     area: Name
+    fleets: FleetNames | None = None
     months: Months = list(range(1, 13))
-
-
-def _check_effort_for_quota(effort: float | None, quota_t: Quotas) -> None:
-    if effort == 0 and any(quota_t.values()):
-        raise ValueError("a fleet with a quota needs its usual effort, which also sets the most that it has. Add it.")
-
-
-class Fleet(Settings):
-    """A further fleet, which fishes only in its `regions`."""
-
-    name: Name
-    regions: Annotated[list[Name], Field(min_length=1)]
-    effort: NotNegative = 0.0
-    quota_t: Quotas = {}
-
-    @model_validator(mode="after")
-    def _has_boats(self) -> Self:
-        _check_effort_for_quota(self.effort, self.quota_t)
-        return self
 
 
 class EffortUse(Settings):
@@ -133,16 +120,14 @@ class EffortUse(Settings):
         return self
 
 
-class Fishery(Settings):
+class Fishery(FleetKeys):
     """The fleets and their habits.
 
     `response` is the power of a place's change in value that its effort follows: a number, or a range to draw from.
     """
 
-    effort: NotNegative | None = None
     effort_unit: Name = "units of effort"
     start_effort: NotNegative | None = None
-    quota_t: Quotas = {}
     season: Annotated[list[Month], Field(min_length=2, max_length=2)] = [1, 12]
     effort_pattern: list[NotNegative] | None = None
     effort_noise: Annotated[float, Field(ge=0, le=1)] = 0.1
@@ -152,7 +137,6 @@ class Fishery(Settings):
     power_trend: Annotated[float, Field(ge=-0.2, le=0.2)] = 0.0
     power_trend_sd: Annotated[float, Field(ge=0, le=0.1)] = 0.0
     fishing_power: Name | None = None
-    cost_per_effort: NotNegative | None = None
     excluded_regions: list[Name] = []
     closure: list[StandingClosure] = []
     fleet: list[Fleet] = []
@@ -169,13 +153,44 @@ class Fishery(Settings):
         low, high = self.response if isinstance(self.response, list) else (self.response, self.response)
         return low, high
 
+    @property
+    def fleets(self) -> list[FleetKeys]:
+        """Every fleet, the main one first."""
+        return [self, *self.fleet]
+
+    @property
+    def fleet_names(self) -> list[str]:
+        """The name of each of the `fleets`."""
+        further = [fleet.name for fleet in self.fleet]
+        return [f"{MAIN_FLEET} fleet" if MAIN_FLEET in further else MAIN_FLEET, *further]
+
+    @property
+    def named_regions(self) -> list[str]:
+        """The regions that limit where any fleet may fish."""
+        return list(dict.fromkeys([*self.excluded_regions, *(n for fleet in self.fleet for n in fleet.regions or ())]))
+
+    @property
+    def costs(self) -> list[tuple[float, float]] | None:
+        """Each fleet's cost for a unit of effort and for each km from port, if all are known."""
+        each = [self.cost_per_effort if f.cost_per_effort is None else f.cost_per_effort for f in self.fleets]
+        known = [(cost, f.travel_cost_per_km) for cost, f in zip(each, self.fleets, strict=True) if cost is not None]
+        return known if len(known) == len(each) else None
+
+    def gears(self, species: str) -> list[Gear]:
+        """Each fleet's gear for a species."""
+        main = self.gear.get(species, Gear())
+        return [main, *(fleet.gear.get(species, Gear()).over(main) for fleet in self.fleet)]
+
+    def shut_out(self, closure: Closure | StandingClosure) -> list[int]:
+        """The index of each fleet that a closure applies to."""
+        return [index for index, name in enumerate(self.fleet_names) if name in (closure.fleets or [name])]
+
     def rule(self, conditioned: bool) -> str:
         """The fleet's rule: as stated, or else the logbook's unless the study is written for Turnbull's."""
         return self.fleet_rule or ("logbook" if conditioned and "habit_weight" not in self.model_fields_set else "area")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        _check_effort_for_quota(self.effort, self.quota_t)
         pattern = self.effort_pattern
         if pattern is not None and not (len(pattern) == len(self.months) and any(pattern)):
             raise ValueError(f"effort_pattern needs a share for each of the season's {len(self.months)} months.")
@@ -185,6 +200,14 @@ class Fishery(Settings):
             raise ValueError("fishing_power and power_trend both give the trend in fishing power. Keep one.")
         if len({fleet.name for fleet in self.fleet}) < len(self.fleet):
             raise ValueError("two fleets have one name. Rename one.")
+        for species in {name for fleet in self.fleets for name in fleet.gear}:
+            gears = self.gears(species)
+            if gears[0].catch_t is not None:
+                raise ValueError(
+                    f"the main fleet catches the rest of '{species}'. Give the whole catch_t in its status."
+                )
+            if any(gear.discards and gear.discard_mortality is None for gear in gears):
+                raise ValueError(f"some '{species}' are discarded. Add the share that die, as discard_mortality.")
         return self
 
 
@@ -245,6 +268,7 @@ class Scenario(Settings):
     end_season_at: Positive | None = None
     displaced: Literal["moves", "leaves"] = "moves"
     closure: list[Closure] = []
+    reopen: list[Name] = []  # standing closures, by their area
     rule: HarvestControlRule | None = None
     compliance: Share = 1.0  # the share of effort that keeps to the closures
     baseline: Name | None = None
@@ -254,15 +278,36 @@ class Scenario(Settings):
         """The amounts of the main fleet's effort that the scenario states."""
         return list(filter(None, [self.effort, self.end_season_at, *(c.trigger_effort for c in self.closure)]))
 
+    @property
+    def is_spatial(self) -> bool:
+        """Whether it closes or reopens any ground."""
+        return bool(self.closure or self.reopen)
+
     def quotas(self, fishery: Fishery) -> list[Quotas]:
         """Each fleet's quotas, the main one first. A fleet that has none is managed by effort."""
         return [fishery.quota_t if self.quota_t is None else self.quota_t, *(fleet.quota_t for fleet in fishery.fleet)]
 
+    def only_capped(self, fishery: Fishery) -> list[bool]:
+        """Which fleets have quotas only for species that they do not land. Those limit effort, and never add to it."""
+        return [
+            bool(quota) and not any(fishery.gears(species)[fleet].landed for species in quota)
+            for fleet, quota in enumerate(self.quotas(fishery))
+        ]
+
+    def open_access(self, fishery: Fishery) -> list[bool]:
+        """Which fleets' effort enters and leaves with profit. A quota takes the place of that."""
+        return [bool(f.open_access_rate) and not q for f, q in zip(fishery.fleets, self.quotas(fishery), strict=True)]
+
     def effort_ceilings(self, fishery: Fishery) -> list[float]:
-        """The most that each fleet spends on a quota, over its planned effort. An effort stated here is a limit."""
+        """The most effort that a quota or open access draws from each fleet, over that planned.
+
+        An effort stated here is a limit.
+        """
         limited = [self.effort is not None or self.prices is not None]
         limited += [fleet.name in self.fleet_effort for fleet in fishery.fleet]
-        return [1.0 if is_limited else MOST_EFFORT_FOR_QUOTA for is_limited in limited]
+        return [
+            1.0 if any(pair) else MOST_EFFORT_FOR_QUOTA for pair in zip(limited, self.only_capped(fishery), strict=True)
+        ]
 
     @model_validator(mode="after")
     def _rule_and_closures_agree(self) -> Self:
@@ -283,5 +328,6 @@ class SimulationSettings(Settings):
     level: Annotated[float, Field(ge=0.5, lt=1)] = 0.9
     conditioning: Literal["data", "none"] = "data"
     resolution: Literal["auto", "regions", "cells"] = "auto"
+    start_survey: Name | int | None = None
     target: Positive = 1.2
     limit: Positive = 0.5

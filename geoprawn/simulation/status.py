@@ -7,9 +7,10 @@ import numpy as np
 from geoprawn.errors import InputError
 from geoprawn.feedback import collect_notes
 from geoprawn.numerics import Floats
-from geoprawn.simulation.model import OperatingModel, Stock
+from geoprawn.simulation.model import OperatingModel
 from geoprawn.simulation.per_recruit import PerRecruit
 from geoprawn.simulation.reference import fishing_intensity, one_area, reference_points
+from geoprawn.simulation.stock import Stock
 from geoprawn.simulation.stock_recruit import spawning_potential
 
 
@@ -32,10 +33,14 @@ def with_stated_status(model: OperatingModel) -> OperatingModel:
     ]
     with collect_notes():
         reference, species = reference_points(one_area(model.with_species(trial))), []
-    for stock, curves, catchability in zip(trial, reference.curves, reference.catchability, strict=True):
+    mix = model.fleet_mix if model.gear_count > 1 else np.ones(1)
+    for stock, gears, curves, catchability in zip(
+        trial, model.gears, reference.curves, reference.catchability, strict=True
+    ):
         match stock.status and stock.status.model_dump(exclude_none=True):
             case {"fishing_mortality": mortality}:
-                stock = _with_catchability(stock, mortality / effort)
+                deadliest = (mix @ gears.killed).max() / stock.at_age.selectivity.max()
+                stock = _with_catchability(stock, mortality / effort / deadliest)
             case {"depletion": depletion}:
                 eggs = spawning_potential(depletion, stock.biology.recruitment.steepness, curves.ricker)
                 if eggs < curves.eggs.min():

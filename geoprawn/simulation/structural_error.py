@@ -17,7 +17,7 @@ _SHARE_OF_EFFECT, _LEAST = 0.18, 0.006  # standard deviations
 _JUST_ABOVE_ZERO = 0.6  # of the effect: the standard deviation at which its 90% interval reaches zero
 _OF_THE_STOCK = ("biomass_to_target", "biomass_to_unfished", "spawners", "mature_males", "cpue")
 CATCH_HELD = 1e-3  # a smaller median change shows that a quota holds the catch fixed
-_OF_THE_CATCH = ("catch", "revenue")
+_OF_THE_CATCH = ("catch", "revenue", "discards")
 
 
 def _structural_sd(change: Floats, sd: Floats) -> Floats:
@@ -27,17 +27,17 @@ def _structural_sd(change: Floats, sd: Floats) -> Floats:
 
 
 def with_structural_error(
-    effects: pd.DataFrame, scenarios: Collection[str], level: float, by_quota: Collection[str] = ()
+    effects: pd.DataFrame, scenarios: Collection[str], level: float, free_effort: Collection[str] = ()
 ) -> pd.DataFrame:
     """The rows of ``effects.csv``, with that error added to each side of these scenarios' intervals.
 
-    In the scenarios `by_quota` it falls on the effort, and not on a catch that the quota holds fixed.
+    In the scenarios with `free_effort` it falls on the effort too, and not on a catch that a quota holds fixed.
     """
     change, lower, upper = (effects[name].to_numpy(float) for name in ("change", "lower", "upper"))
-    metric, under_quota = effects["metric"], effects["scenario"].isin(by_quota)
-    catch_is_fixed = under_quota & (np.abs(change) < CATCH_HELD)
+    metric, effort_is_free = effects["metric"], effects["scenario"].isin(free_effort)
+    catch_is_fixed = effort_is_free & (np.abs(change) < CATCH_HELD)
     uncertain = metric.isin(_OF_THE_STOCK) | (metric.isin(_OF_THE_CATCH) & ~catch_is_fixed)
-    uncertain |= (metric == "effort") & under_quota
+    uncertain |= (metric == "effort") & effort_is_free
     chosen = effects["scenario"].isin(scenarios) & uncertain
     z = normal_quantile(level)
     half = z * _structural_sd(change, (upper - lower) / (2 * z))

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -16,7 +15,7 @@ from geoprawn.movement.results import MovementResults
 from geoprawn.numerics import Floats
 from geoprawn.results.spatial import Layer, SpatialResults
 from geoprawn.simulation.model import OperatingModel
-from geoprawn.simulation.settings import Scenario
+from geoprawn.simulation.settings import Closure, Fishery, Scenario, StandingClosure
 from geoprawn.space.pieces import Pieces
 
 
@@ -44,6 +43,7 @@ class StudyResults(MovementResults):
 
     scenarios: list[Scenario]
     variables: dict[str, dict[str, str]]  # each species' columns, by role
+    fishery: Fishery = field(default_factory=Fishery)
     model: OperatingModel | None = None
     recruits: dict[str, Floats] = field(default_factory=dict)  # as conditioned: shares by draw and piece, by species
     focus: tuple[str, str] | None = None  # the scenario and baseline that the headline compares
@@ -63,7 +63,7 @@ class StudyResults(MovementResults):
             dataset["recruits"] = xr.DataArray(
                 shares, {"stock": list(self.recruits)}, ("stock", "recruit_draw", "area")
             )
-        dataset.update(_closures(self.scenarios, self.settings["fishery"], self.pieces))
+        dataset.update(_closures(self.scenarios, self.fishery, self.pieces))
         return dataset
 
     def _area_totals(self, layer: Layer, polygons: list[shapely.Geometry]) -> AreaTotals | None:
@@ -76,23 +76,25 @@ class StudyResults(MovementResults):
         return super()._area_totals(layer, polygons)
 
 
-def _closures(scenarios: Sequence[Scenario], fishery: dict[str, Any], pieces: Pieces) -> xr.Dataset:
-    """By month and area: 0 for open, 1 for closed, and 2 for closed only on a condition, such as the year."""
+def _closures(scenarios: Sequence[Scenario], fishery: Fishery, pieces: Pieces) -> xr.Dataset:
+    """By month and area: 0 for open, 1 for closed, and 2 for closed only on a condition, such as the year or gear."""
 
     def flags(area: str, months: Sequence[int]) -> np.ndarray:
         return np.outer(np.isin(range(1, 13), months), np.append(pieces.within[area], False))
 
-    standing = np.zeros((12, len(pieces.polygons) + 1), bool)
-    for closure in fishery.get("closure", ()):
-        standing |= flags(closure["area"], closure["months"])
-    closed = np.repeat(standing[None], len(scenarios), axis=0).astype(np.int8)
-    for state, scenario in zip(closed, scenarios, strict=True):
-        for closure in scenario.closure:
-            state[flags(closure.area, closure.months) & (state != 1)] = 2 if closure.conditions else 1
+    def state(closures: Sequence[Closure | StandingClosure]) -> np.ndarray:
+        closed = np.zeros((12, len(pieces.polygons) + 1), np.int8)
+        for closure in closures:
+            conditional = closure.conditions if isinstance(closure, Closure) else closure.fleets
+            closed[flags(closure.area, closure.months) & (closed != 1)] = 2 if conditional else 1
+        return closed
+
+    standing = state(fishery.closure)
+    closed = np.array([state([*(c for c in fishery.closure if c.area not in s.reopen), *s.closure]) for s in scenarios])
     return xr.Dataset(
         {
             "closed": (("scenario", "month", "area"), closed),
-            "standing": (("month", "area"), standing.astype(np.int8)),
+            "standing": (("month", "area"), standing),
         },
         {"scenario": [scenario.name for scenario in scenarios]},
     )

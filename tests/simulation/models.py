@@ -9,9 +9,11 @@ from geoprawn.biology.parameters import biology_from
 from geoprawn.kriging.totals import AreaTotals
 from geoprawn.movement.transition_matrix import MonthlyMatrices
 from geoprawn.simulation.diffusion import BorderMovement, Diffusion
-from geoprawn.simulation.model import OperatingModel, Places, Stock, StockObservations
+from geoprawn.simulation.model import OperatingModel
+from geoprawn.simulation.places import Places
 from geoprawn.simulation.pooling import single_ages
 from geoprawn.simulation.settings import Fishery
+from geoprawn.simulation.stock import Stock, StockObservations
 from geoprawn.space.borders import Borders
 
 TORRES = {"effort": 6867, "start_effort": 4500, "season": [3, 11], "power_trend": 0.005}

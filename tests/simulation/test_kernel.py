@@ -42,13 +42,13 @@ def runs_of(model, scenarios, vary=None, **settings):
     )
 
 
-def check_against_twin(model, drawn, scenarios, moves=None):
+def check_against_twin(model, drawn, scenarios, moves=None, rtol=1e-9):
     start = starting_state(model, drawn)
     record = project(model, make_plans(model, scenarios), drawn, start)
     for row, scenario in enumerate(scenarios):
         for replicate in range(2):
             expected = twin(model, scenario, drawn, start, row, replicate, moves)
-            np.testing.assert_allclose(record.stock[row, replicate], expected, rtol=1e-9)
+            np.testing.assert_allclose(record.stock[row, replicate], expected, rtol=rtol)
 
 
 @pytest.mark.parametrize(("seed", "rule"), [(0, None), (1, None), (1, "logbook")])
@@ -82,6 +82,35 @@ def test_the_conditioned_kernel_equals_its_twin(fishery):
     scenarios = [*SCENARIOS[2:], Scenario(name="crowded", closure=[{"area": "fished", "months": [5, 6]}, MOON])]
     drawn = sample(model, fitted.reference.catchability, scenarios, range(2), 3, 0)
     check_against_twin(model, drawn, scenarios, moves)
+
+
+@pytest.mark.parametrize("rule", ["logbook", "area"])
+def test_gears_ports_open_access_larvae_and_reopening_equal_the_twin(rule):
+    small_mesh = {"prawn": {"min_size_cm": 3.0, "discard_mortality": 0.4}}
+    wide_mesh = {"selectivity_l50_cm": 3.3, "price_per_kg": 30.0, "relative_catchability": 1.5}
+    second = {"name": "second", "effort": 900, "open_access_rate": 0.6, "ports": [{"lon": 0, "lat": 0}]}
+    second |= {"gear": {"prawn": wide_mesh, "other": {"landed": False, "discard_mortality": 0.7}}}
+    second |= {"cost_per_effort": 100, "travel_cost_per_km": 2}
+    fishery = {"gear": small_mesh, "fleet": [second], "closure": [{"area": "a"}], "open_access_rate": 0.3}
+    stated = {"fishing": {"catchability": 1e-4}}
+    ricker = endeavour(**stated, recruitment={"curve": "ricker", "steepness": 1.2})
+    model, rng = surveyed(endeavour(**stated), ricker, fleet_rule=rule, **fishery), np.random.default_rng(1)
+    prawn, other = model.species
+    model = replace(
+        model,
+        species=[replace(prawn, larval_km=8), replace(other, larval_matrix=rng.dirichlet(np.ones(6), 6))],
+        places=replace(model.places, fleet_effort={1: rng.random((12, 6))}, port_km=rng.uniform(5, 90, (2, 6))),
+        larval_water=model.diffusion,
+    )
+    fitted = fit(model)
+    model, pairs = unpooled(fitted.model), zip(fitted.model.species, fitted.solved, strict=True)
+    moves = [habitat_moves(model, stock, s.problem.surveyed, s.habitat.log_weight[0]) for stock, s in pairs]
+    scenarios = [
+        Scenario(name="one gear", closure=[{"area": "b", "fleets": ["second"]}, MOON | {"fleets": ["main"]}]),
+        Scenario(name="swap", reopen=["a"], closure=[{"area": "c"}, {"area": "a", "years": [2]}], effort=7000),
+    ]
+    drawn = sample(model, fitted.reference.catchability, scenarios, range(2), 3, 0)
+    check_against_twin(model, drawn, scenarios, moves, rtol=1e-6)  # the slope for reopened ground is found to 2e-7
 
 
 def test_movement_conserves_animals():

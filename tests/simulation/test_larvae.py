@@ -18,7 +18,11 @@ def fitted():
 
 
 def spawners(fitted, larval_km, name="spawners", **keys):
-    model, settings = replace(fitted.model, larval_km=larval_km), SimulationSettings(replicates=1)
+    species, settings = (
+        [replace(s, larval_km=larval_km) for s in fitted.model.species],
+        SimulationSettings(replicates=1),
+    )
+    model = replace(fitted.model, species=species, larval_water=fitted.model.diffusion)
     return simulate(model, fitted.reference, [Scenario(name="one", **keys)], settings, vary=())[name].squeeze()
 
 

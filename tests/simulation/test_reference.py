@@ -4,10 +4,12 @@ import pytest
 from geoprawn.feedback import collect_notes
 from geoprawn.kriging.totals import AreaTotals
 from geoprawn.movement.transition_matrix import MonthlyMatrices
-from geoprawn.simulation.model import OperatingModel, Places, Stock
+from geoprawn.simulation.model import OperatingModel
+from geoprawn.simulation.places import Places
 from geoprawn.simulation.projection import simulate
 from geoprawn.simulation.reference import reference_points
 from geoprawn.simulation.settings import Fishery, Scenario, SimulationSettings
+from geoprawn.simulation.stock import Stock
 from tests.simulation.models import TORRES, endeavour, single_area, tangled
 
 STEEPER = {

@@ -30,6 +30,6 @@ def test_effort_and_other_scenarios_keep_their_intervals():
 def test_under_a_quota_the_error_falls_on_the_effort():
     rows = {"metric": ["catch", "effort"], "change": [0.0, 0.2], "lower": [-0.05, 0.2], "upper": [0.0, 0.2]}
     effects = pd.DataFrame(rows | {"scenario": "closed", "species": "cod"})
-    catch, effort = with_structural_error(effects, ["closed"], 0.9, by_quota=["closed"]).itertuples()
+    catch, effort = with_structural_error(effects, ["closed"], 0.9, free_effort=["closed"]).itertuples()
     assert (catch.lower, catch.upper) == pytest.approx((-0.05, 0))
     assert effort.lower < 0.15 < 0.25 < effort.upper

@@ -8,6 +8,7 @@ import itertools
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import brentq
 from scipy.special import exprel
 from scipy.stats import norm
 
@@ -31,7 +32,7 @@ def habitat_moves(model, stock, maps, log_weight, cell_km=10.0):
 
 
 class Species:
-    def __init__(self, stock, numbers, moves):
+    def __init__(self, stock, numbers, moves, gears):
         biology, self.moves = stock.biology, moves
         self.biology, self.mortality = biology, biology.natural_mortality_per_month
         length = np.arange(biology.lengths_mm[0], biology.lengths_mm[1] + 1.0)
@@ -54,6 +55,7 @@ class Species:
             self.eggs[month - 1] = fecundity / (1 + np.exp(-spawning.maturity_constant - slope * length))
         given = biology.fishing.selectivity or [1.0]
         self.selectivity = np.array(given + given[-1:] * (biology.ages - len(given)))
+        self._fit_gears(gears, stock.relative_catchability or [gear.relative_catchability for gear in gears])
         self.stage = np.searchsorted(self.moves.stage_ages, np.arange(age, biology.last_age_months + 1), side="right")
         self.numbers = np.zeros((2, len(length), biology.ages, len(numbers)))
         lengths = self.first[..., None]
@@ -61,22 +63,48 @@ class Species:
             self.numbers[:, :, age] = 0.5 * lengths * numbers[:, age]
             lengths = self.growth @ lengths
 
+    def _fit_gears(self, gears, relative):
+        """What each fleet lands, discards and kills at each age, and its price at each length."""
+        biology, fates = self.biology, []
+        ages, sexes = np.arange(biology.first_age_months, biology.last_age_months + 1), (biology.female, biology.male)
+        cm = np.array([s.l_inf_mm * (1 - np.exp(-s.k_per_month * ages)) for s in sexes]) / 10
+        for gear, power in zip(gears, relative, strict=True):
+            caught, l50 = self.selectivity, gear.selectivity_l50_cm
+            if l50:
+                to_l95 = min(0.15 * l50, (max(s.l_inf_mm for s in sexes) / 10 - l50) / 2)
+                caught = (1 / (1 + 19 ** ((l50 - cm) / to_l95))).round(2).mean(axis=0)
+            thrown_back = (cm < (gear.min_size_cm or 0)).mean(axis=0) if gear.landed else 1
+            fates.append([power * caught * (1 - thrown_back), power * caught * thrown_back])
+        self.landed, self.discarded = np.swapaxes(fates, 0, 1)
+        self.killed = self.landed + self.discarded * [[gear.discard_mortality or 0] for gear in gears]
+        self.prices = np.array(
+            [self.price if g.price_per_kg is None else 0 * self.price + g.price_per_kg for g in gears]
+        )
+
+    def from_eggs(self, eggs, alpha, beta):
+        """Eq. 4.4, or Ricker's curve."""
+        if self.biology.recruitment.curve == "ricker":
+            return eggs / alpha * np.exp(-beta * eggs)
+        return eggs / (alpha + beta * eggs)
+
     def recruit(self, recruits):
-        """Add the month's recruits (Eq. 4.2), and return the value of what the gear selects in each place."""
+        """Add the month's recruits (Eq. 4.2), and return the value of what each fleet would land in each place."""
         self.numbers[:, :, 0] = 0.5 * self.first[..., None] * recruits
-        return np.einsum("slap,sl,l,a->p", self.numbers, self.weight, self.price, self.selectivity)
+        return np.einsum("slap,sl,fl,fa->fp", self.numbers, self.weight, self.prices, self.landed, optimize=True)
 
     def step(self, month, catchability, effort, draw):
-        """A month's biomass, eggs and fishing mortality, and catch and value per unit of effort by place."""
+        """A month's biomass, eggs by place and fishing mortality, and each fleet's catch, value and discards.
+
+        The last three are by place, for a unit of effort.
+        """
         numbers = self.numbers
         mass = numbers * self.weight[:, :, None, None]  # Eq. 4.6
-        eggs = (numbers[0] * self.eggs[month][:, None, None]).sum()  # Eq. 4.5
-        selected = self.selectivity[:, None] * catchability
-        total = self.mortality + selected * effort  # Eq. 4.7
-        catch = selected / total * mass * (1 - np.exp(-total))  # Eq. 4.15, over effort
-        if self.biology.fishing.catch_timing == "start":
-            catch = mass * selected * exprel(-selected * effort)
-        value = catch * self.price[:, None, None]  # Eq. 4.14
+        eggs = (numbers[0] * self.eggs[month][:, None, None]).sum(axis=(0, 1))  # Eq. 4.5
+        fishing = self.killed.T @ effort * catchability
+        total = self.mortality + fishing  # Eq. 4.7
+        dying = fishing if self.biology.fishing.catch_timing == "start" else total
+        met = mass.sum(axis=0) * catchability * exprel(-dying)  # Eq. 4.15, over effort and selectivity
+        value = np.einsum("lap,fl,fa->fp", met, self.prices, self.landed, optimize=True)  # Eq. 4.14
         survivors = numbers * np.exp(-total)
         matrices = self.moves.matrices[draw % len(self.moves.matrices)]
         for stage, kind in enumerate(self.moves.kind[month]):
@@ -85,8 +113,8 @@ class Species:
         numbers[:, :, 1:] = (self.growth @ survivors.reshape(*numbers.shape[:2], -1)).reshape(numbers.shape)[:, :, :-1]
         if self.biology.plus_group:
             numbers[:, :, -1] += survivors[:, :, -1]
-        fishing = (mass * selected * effort).sum() / mass.sum()
-        return mass.sum(), eggs, fishing, catch.sum(axis=(0, 1, 2)), value.sum(axis=(0, 1, 2))
+        rates = self.landed @ met.sum(axis=0), value, self.discarded @ met.sum(axis=0)
+        return mass.sum(), eggs, (mass * fishing).sum() / mass.sum(), np.array(rates)
 
 
 def _in_year(scenario, year):
@@ -101,15 +129,18 @@ def _in_year(scenario, year):
 
 
 def _open_by_phase(model, scenario, month, so_far):
-    """Which places are open in each part of the lunar cycle, with that part's share of the month."""
+    """Which places are open to each fleet in each part of the lunar cycle, with that part's share of the month."""
+    names = ["main", *(fleet.name for fleet in model.fishery.fleet)]
     edges = sorted({0, LUNAR_DAYS, *(day % LUNAR_DAYS for c in scenario.closure for day in c.moon_days or ())})
     for first, last in itertools.pairwise(edges):
-        is_open, day = np.ones(len(model.ground.area)), (first + last) / 2
+        is_open, day = np.ones((len(names), len(model.ground.area))), (first + last) / 2
         for closure in scenario.closure:
             low, high = closure.moon_days or (0, LUNAR_DAYS)
             lit = any(low < day + turn * LUNAR_DAYS < high for turn in (-1, 0))
             if month + 1 in closure.months and so_far >= closure.trigger_effort and lit:
-                is_open[: len(model.places.area_km2)] *= ~model.places.within[closure.area]
+                is_open[np.isin(names, closure.fleets or names), : len(model.places.area_km2)] *= ~model.places.within[
+                    closure.area
+                ]
         yield is_open, scenario.compliance * (last - first) / LUNAR_DAYS
     yield np.ones(len(model.ground.area)), 1 - scenario.compliance
 
@@ -118,31 +149,71 @@ def _shares(amounts):
     return amounts / np.maximum(amounts.sum(axis=-1, keepdims=True), 1e-300)
 
 
+def _costs(model):
+    """What a unit of each fleet's effort costs in each place."""
+    per_effort, per_km = np.array([(f.cost_per_effort or 1, f.travel_cost_per_km) for f in model.fishery.fleets]).T
+    return per_effort[:, None] + per_km[:, None] * model.ground.port_km
+
+
+def _slopes(model, habit, usual):
+    """Each fleet's slope in a Poisson regression of effort on log value over cost, with an intercept for each month."""
+    slopes, usual = [], np.broadcast_to(usual.swapaxes(0, 1), habit.shape)
+    for effort, value, cost, access, pattern in zip(
+        habit, usual, _costs(model), model.ground.access, model.patterns, strict=True
+    ):
+        x, area = np.log((value + 0.01) / cost), model.ground.area * access * ((value > 0.05) | (effort > 0))
+
+        def score(slope, x=x, area=area, effort=effort, pattern=pattern):
+            return pattern @ ((effort - _shares(area * np.exp(slope * x))) * x).sum(axis=1)
+
+        slopes.append(0 if score(0) < 0 else 3 if score(3) > 0 else brentq(score, 0, 3))
+    return np.array(slopes)
+
+
+def _larval_supply(model, stock, eggs):
+    """What reaches each place, by a matrix between regions or by four implicit steps between cells of 10 km."""
+    if stock.larval_matrix is not None:
+        return (np.bincount(model.places.region, eggs) @ stock.larval_matrix)[model.places.region]
+    borders, rates = model.larval_water.borders, np.zeros((len(eggs),) * 2)
+    rates[borders.first, borders.second] = rates[borders.second, borders.first] = stock.larval_km**2 / 4 / 200
+    return eggs @ np.linalg.matrix_power(np.eye(len(eggs)) - rates + np.diag(rates.sum(axis=1)), -4)
+
+
 class Fleets:
     """Where each fleet prefers to fish in one month, and what it does when ground is closed."""
 
-    def __init__(self, model, variant, month):
+    def __init__(self, model, scenario, variant, month):
         self.ground, self.theta = model.ground, model.fishery.habit_weight
         self.habit, self.displacement_weight = (
             model.variants.habit[variant, :, month],
             model.variants.displacement_weight[variant],
         )
-        self.access = model.ground.access[:, month]
+        self.access, self.reopened = model.ground.access[:, month], 0 * self.habit
+        for closure in model.fishery.closure:
+            if closure.area in scenario.reopen and month + 1 in closure.months:
+                self.reopened[:, : len(model.places.area_km2)] += model.places.within[closure.area]
+        self.reopened *= model.ground.allowed
+        self.cheapness = (cost := _costs(model)).min(axis=1, keepdims=True) / cost
 
     def blend(self, earned):
         """Eqs. 4.9 to 4.13."""
         self.preferred = self.habit
         if earned is not None:
             self.preferred = self.theta * self.habit + (1 - self.theta) * _shares(
-                self.access * self.ground.value_weight * earned
+                (self.access + self.reopened) * self.ground.value_weight * earned
             )
-        self.before, self.fallback = self.preferred, self.access * self.ground.area
+        self.before, self.fallback = self.preferred, (self.access + self.reopened) * self.ground.area * self.cheapness
 
-    def respond(self, value, usual, response):
-        """The logbook, times the change in value to the power of the response."""
-        value = value / (value @ self.habit[0])
-        self.preferred = _shares(self.habit * ((value + 0.01) / (usual + 0.01)) ** response)
-        self.before, self.fallback = self.habit, self.access * self.ground.area * (value + 1e-8)
+    def respond(self, value, usual, response, slope):
+        """The logbook, times the change in value to the power of the response. Reopened ground follows the `slope`."""
+        value = value / (value * self.habit)[: len(usual)].sum(axis=1, keepdims=True)
+        pull = self.habit * ((value + 0.01) / (usual + 0.01)) ** response
+        if self.reopened.any():
+            now, then = (self.ground.area * ((v + 0.01) * self.cheapness) ** slope[:, None] for v in (value, usual))
+            then *= self.access * ((usual > 0.05) | (self.habit > 0))
+            pull += self.reopened * self.displacement_weight * now / then.sum(axis=1, keepdims=True)
+        self.preferred, self.before = _shares(pull), self.habit
+        self.fallback = (self.access + self.reopened) * self.ground.area * self.cheapness * (value + 1e-8)
 
     def shares(self, is_open, leaves):
         """Each fleet's effort by place, as a share of what it offers."""
@@ -174,63 +245,77 @@ def _effort(model, scenario, month, offered, fleets, so_far):
 
 
 def twin(model, scenario, drawn, start, row, replicate, moves=None):
-    """One replicate of one scenario: biomass, eggs, catch, revenue and fishing mortality by year and species.
+    """One replicate of one scenario: biomass, eggs, catch, revenue, fishing mortality and discards by year and species.
 
     A conditioned model needs each species' `moves`.
     """
     given, baseline = (drawn, start, row, replicate, moves or [stock.moves for stock in model.species]), None
     if model.is_conditioned and scenario.displaced == "leaves":
-        no_measures = scenario.model_copy(update={"closure": [], "end_season_at": None})
+        no_measures = scenario.model_copy(update={"closure": [], "reopen": [], "end_season_at": None})
         baseline = _project(model, no_measures, *given, None)[1]
     return _project(model, scenario, *given, baseline)[0]
 
 
 def _project(model, scenario, drawn, start, row, replicate, moves, baseline):
-    species = [Species(stock, start.numbers[replicate, i], moves[i]) for i, stock in enumerate(model.species)]
+    species = [
+        Species(stock, start.numbers[replicate, i], moves[i], model.fishery.gears(stock.name))
+        for i, stock in enumerate(model.species)
+    ]
     draws, variant, area, region = drawn.draws, drawn.variant[replicate], model.places.area_km2, model.places.region
     concentration = area.sum() / area  # Eq. 4.8
     if not model.is_conditioned:
         concentration, region = np.append(concentration, 0), np.append(region, len(model.places.region_names))
     years, earned, opening = drawn.effort.shape[2], None, model.fishery.season[0] - 1
-    record, preferences = np.zeros((years, len(species), 5)), {}
-    so_far = drawn.effort[row, replicate, 0, 0] * draws.pattern[replicate, 0, opening:].sum()
+    record, preferences = np.zeros((years, len(species), 6)), {}
+    laid, entered = np.zeros((years, len(species), len(region))), np.ones(drawn.effort.shape[3])
+    slope = _slopes(model, model.variants.habit[variant], start.value[replicate]) if scenario.reopen else None
+    so_far = drawn.effort[row, replicate, 0, 0] * draws.pattern[replicate, 0, 0, opening:].sum()
     for year in range(years):
-        eggs = np.array(
-            [
-                record[year - s.biology.lag_years, i, 1] if year >= s.biology.lag_years else start.eggs[replicate, i]
-                for i, s in enumerate(species)
-            ]
-        )
-        recruits = (
-            eggs / (draws.alpha[replicate] + draws.beta[replicate] * eggs) * draws.recruit_error[replicate, year]
-        )  # Eq. 4.4
-        biomass, catchability = (
-            np.zeros((12, len(species))),
-            np.outer(draws.catchability[replicate, year], concentration),
-        )
+        recruits = []
+        for index, (stock, population) in enumerate(zip(model.species, species, strict=True)):
+            spawned, eggs = year - stock.biology.lag_years, start.eggs[replicate, index]
+            if spawned >= 0 and stock.disperses:
+                now, usual = laid[spawned, index], start.eggs_by_place[replicate, index]
+                eggs = eggs * _larval_supply(model, stock, now) / _larval_supply(model, stock, usual)
+            elif spawned >= 0:
+                eggs = record[spawned, index, 1]
+            curve = draws.alpha[replicate, index], draws.beta[replicate, index]
+            recruits.append(population.from_eggs(eggs, *curve) * draws.recruit_error[replicate, year, index])
+        biomass, revenue, cost = np.zeros((12, len(species))), 0, 0
+        catchability = np.outer(draws.catchability[replicate, year], concentration)
         for month in range(12):
-            offered, value = drawn.effort[row, replicate, year] * draws.pattern[replicate, year, month], 0
+            offered, value = entered * drawn.effort[row, replicate, year] * draws.pattern[replicate, year, :, month], 0
             for index, population in enumerate(species):
                 share = draws.recruit_share[replicate, index] * draws.share_error[replicate, year, month, index, region]
                 arriving = recruits[index] * draws.season[replicate, index, month] * share / share.sum()
                 value = value + catchability[index] * population.recruit(arriving)
-            fleets = Fleets(model, variant, month)
+            fleets = Fleets(model, scenario, variant, month)
             if model.ground.logbook_rule:
-                fleets.respond(value, start.value[replicate, month], draws.response[replicate])
+                fleets.respond(value, start.value[replicate, month], draws.response[replicate], slope)
             else:
                 fleets.blend(earned)
             preferences[year, month] = fleets.preferred
             if baseline is not None:
                 fleets.before = baseline[year, month]
             so_far = 0.0 if month == opening else so_far
-            by_fleet, so_far = _effort(model, _in_year(scenario, year + 1), month, offered, fleets, so_far)
-            effort, earned = by_fleet.sum(axis=0), 0
+            effort, so_far = _effort(model, _in_year(scenario, year + 1), month, offered, fleets, so_far)
+            earned = 0
             for index, population in enumerate(species):
-                biomass[month, index], spawned, fishing, catch, revenue = population.step(
+                biomass[month, index], eggs, fishing, rates = population.step(
                     month, catchability[index], effort, variant
                 )
-                record[year, index, 1:] += spawned, catch @ effort, revenue @ effort, fishing
-                earned = earned + revenue
+                catch, worth, discards = (rates * effort).sum(axis=(1, 2))
+                record[year, index, 1:] += eggs.sum(), catch, worth, fishing, discards
+                laid[year, index] += eggs
+                earned = earned + rates[1]
+            revenue, cost = revenue + (earned * effort).sum(axis=1), cost + (_costs(model) * effort).sum(axis=1)
             earned = earned if offered.any() else None
         record[year, :, 0] = np.median(biomass, axis=0)
+        for index, fleet in enumerate(model.fishery.fleets):
+            if fleet.open_access_rate:
+                change = (
+                    revenue[index] / cost[index] / start.return_on_cost[replicate, index]
+                ) ** fleet.open_access_rate
+                limit = 1 if index == 0 and scenario.effort is not None else 3
+                entered[index] = min(entered[index] * np.clip(change, 2 / 3, 1.5), limit)
     return record, preferences

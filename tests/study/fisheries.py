@@ -33,3 +33,17 @@ def changes(results):
 
 def logged_in_closure(study):
     return pd.read_csv(study.parent / "logbook.csv").query(f"lon < {LINE}")["days"].sum()
+
+
+def steady_study(world, folder, **changes):
+    """The world's study by life history and status, on its own cells and with no variation, with some keys changed."""
+    study = amend(write(world, folder, by_life_history=True) / "study.toml", "simulation", replicates=8)
+    amend(study, "simulation", resolution="cells")
+    amend(study, "movement", grid_minutes=world.settings.cell_minutes)
+    amend(study, "fishery", effort=world.effort, effort_noise=0, response=world.settings.keenness)
+    return gp.Study.from_file(study, **changes)
+
+
+def first_year(results, name):
+    """Each replicate's first year in the first scenario."""
+    return results.datasets["trajectories"][name].isel(scenario=0, year=0).values.squeeze()

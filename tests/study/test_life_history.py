@@ -10,7 +10,7 @@ import geoprawn as gp
 from geoprawn.biology.life_history import LifeHistory, biology_of, completed
 from geoprawn.errors import InputError
 from tests.making import amend, value, warned
-from tests.study.fisheries import SLOPE, changes, evaluated
+from tests.study.fisheries import SLOPE, changes, evaluated, first_year
 from tests.worlds import FISH, build, write
 
 LIFE, STATUS = "species.stock.life_history", "species.stock.status"
@@ -26,10 +26,6 @@ def study(world, tmp_path):
     study = amend(write(world, tmp_path, by_life_history=True) / "study.toml", LIFE, sigma_recruits=0)
     amend(study, "fishery", effort_noise=0)
     return amend(study, "simulation", replicates=16, resolution="regions")
-
-
-def first_year(results, name):
-    return results.datasets["trajectories"][name].sel(scenario="open", year=1).values.ravel()
 
 
 def test_the_stock_starts_at_its_status_and_a_closure_has_the_simulator_s_effect(world, study):

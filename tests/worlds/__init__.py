@@ -3,7 +3,7 @@
 from tests.worlds.drawing import make_world
 from tests.worlds.life import FISH, LONG_LIVED, PRAWN, Life
 from tests.worlds.records import write
-from tests.worlds.settings import Settings, box
+from tests.worlds.settings import Gear, Settings, box
 from tests.worlds.world import World, build
 
-__all__ = ["FISH", "LONG_LIVED", "PRAWN", "Life", "Settings", "World", "box", "build", "make_world", "write"]
+__all__ = ["FISH", "LONG_LIVED", "PRAWN", "Gear", "Life", "Settings", "World", "box", "build", "make_world", "write"]

@@ -22,6 +22,10 @@ def write(world, folder, by_life_history=False):
         "survey.csv": "\n".join(_survey(world, rng)),
         "logbook.csv": "\n".join(_logbook(world, rng)),
     }
+    if world.settings.second_gear:
+        (header, *first), (_, *second) = (list(_logbook(world, rng, fleet)) for fleet in range(2))
+        rows = [f"{row},{gear}" for gear, rows in (("trawl", first), ("line", second)) for row in rows]
+        files["logbook.csv"] = "\n".join([f"{header},gear", *rows])
     if by_life_history:
         files["study.toml"] = _toml(_study_by_life_history(world))
         del files["biology.toml"]
@@ -126,14 +130,14 @@ def _survey(world, rng):
         yield from lines(f"survey {number}", sea.x.flat[cells] + east, sea.y.flat[cells] + north, kg)
 
 
-def _logbook(world, rng):
+def _logbook(world, rng, fleet=0):
     """A year's days at the centre of each square that was fished."""
     settings, sea, side = world.settings, world.population.sea, world.settings.logbook_cells
 
     def squares(maps):
         return maps.reshape(-1, settings.rows // side, side, settings.columns // side, side).sum(axis=(2, 4))
 
-    days = squares(world.effort * world.population.season[:, None, None] * world.start.effort)
+    days = squares(world.effort * world.population.season[:, None, None] * world.start.efforts[fleet])
     if settings.logbook_cv:
         variance = settings.logbook_cv**2
         days = rng.poisson(days * rng.gamma(1 / variance, variance, days.shape[1:]))

@@ -11,6 +11,15 @@ def box(west, south, east, north):
 
 
 @dataclass(frozen=True)
+class Gear:
+    """A second fleet, which adds `fishing` times the first one's, and keeps all that it catches."""
+
+    fishing: float
+    first_age: int  # it catches all from this age, and none younger
+    access: Callable | None = None
+
+
+@dataclass(frozen=True)
 class Settings:
     """Places are (x, y), from 0 to 1 eastward and northward. A map is a function of arrays of x and y."""
 
@@ -34,6 +43,8 @@ class Settings:
     migration_km: float = 15.0  # the reach of each of those two moves
     retention: float = 0.0  # the share of larvae that come from nearby, and not from the common pool
     larval_km: float = 10.0
+    connectivity: tuple | None = None  # in place of those: the share of each strip's larvae that settle in each
+    males_only: bool = False  # the stock is then the males, and unfished females lay all the eggs
 
     # The fleet
     effort_msy: float = 1000.0
@@ -46,6 +57,10 @@ class Settings:
     travel_km: float = 60.0  # the distance from port over which appeal falls by a factor of e
     memory: float = 0.0  # the share of effort that goes where it went a year before
     line_share: float = 0.0  # the share of displaced effort that fishes the closure's edge
+    kept_from_age: int = 0  # younger animals are thrown back
+    discard_mortality: float = 1.0
+    second_gear: Gear | None = None
+    standing: bool = False  # whether the closure was there in the past
 
     closure: tuple[tuple[float, float], ...] = box(0, 0, 1 / 3, 1)  # convex and anticlockwise; cells go by their centre
 

@@ -38,15 +38,15 @@ class World:
     def catch_t(self):
         return float(self.start.catch * UNFISHED_RECRUITS / 1000)
 
-    def effects(self, closed_years=ALWAYS, quota_t=None, compliance=1):
-        """`spawners` and `catch` for a closure in some years only, under a quota, or that some effort ignores."""
+    def effects(self, closed_years=ALWAYS, quota_t=None, **terms):
+        """`spawners` and `catch` for a closure in some years only, under a quota, or on other terms of `project`."""
         fishing = self.settings.pressure * self.fishing_msy
         quota = quota_t and quota_t * 1000 / UNFISHED_RECRUITS
-        return _effects(self.population, self.start, fishing, closed_years, quota, compliance)
+        return _effects(self.population, self.start, fishing, closed_years, quota, **terms)
 
 
-def _effects(population, start, fishing, closed_years=ALWAYS, quota=None, compliance=1):
-    opened, closed = (population.project(start, fishing, years, quota, compliance) for years in ((), closed_years))
+def _effects(population, start, fishing, closed_years=ALWAYS, quota=None, **terms):
+    opened, closed = (population.project(start, fishing, years, quota, **terms) for years in ((), closed_years))
     return {
         "spawners": float(closed[-1].eggs.sum() / opened[-1].eggs.sum() - 1),
         "catch": float(sum(year.catch for year in closed) / sum(year.catch for year in opened) - 1),
@@ -84,7 +84,8 @@ def build(settings=None, **changes):
     """The world of these settings, as in `build(life=FISH, spread_km=3)`."""
     settings = replace(settings or Settings(), **changes)
     population = Population(settings)
-    fishing_msy, near = first_peak(population)
+    # Catching males costs no recruits, so their yield may never peak.
+    fishing_msy, near = (12 * settings.life.mortality, None) if settings.males_only else first_peak(population)
     fishing = settings.pressure * fishing_msy
     start = population.equilibrium(fishing, near)
     return World(

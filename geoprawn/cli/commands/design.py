@@ -8,7 +8,7 @@ import typer
 
 import geoprawn as gp
 from geoprawn.cli.app import app, publish, say, say_notes, working
-from geoprawn.cli.commands.study import Displaced, Effort, Resolution, Scheduler
+from geoprawn.cli.commands.study import Displaced, Effort, Fleet, Resolution, Scheduler
 from geoprawn.cli.options import RESULTS, Out, Replicates, Seed, Study, StudyLevel, Verbose
 
 _AREA = "NAME|FILE"
@@ -23,6 +23,7 @@ def design(
     effort: Effort = None,
     months: Annotated[str | None, typer.Option(metavar="8-11", help="Fix the months, rather than search.")] = None,
     displaced: Displaced = "moves",
+    fleet: Fleet = None,
     lock_in: Annotated[list[str] | None, typer.Option(metavar=_AREA, help="Close this. May be repeated.")] = None,
     lock_out: Annotated[list[str] | None, typer.Option(metavar=_AREA, help="Keep this open. May be repeated.")] = None,
     max_area_km2: Annotated[float | None, typer.Option(help="The most water to close.")] = None,
@@ -45,6 +46,7 @@ def design(
             effort=effort,
             months=months,
             displaced=displaced,
+            fleet=fleet or (),
             lock_in=lock_in or (),
             lock_out=lock_out or (),
             max_area_km2=max_area_km2,

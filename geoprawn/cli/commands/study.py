@@ -21,6 +21,9 @@ from geoprawn.cli.options import (
 
 Effort = Annotated[float | None, typer.Option(help="The main fleet's yearly effort, in place of the study's.")]
 Displaced = Annotated[str, typer.Option(metavar="moves|leaves", help="What displaced effort does.")]
+Fleet = Annotated[
+    list[str] | None, typer.Option(metavar="NAME", help="Close only to this fleet, or to 'main'. May be repeated.")
+]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Simulate on the Dask cluster at this address.")]
 Resolution = Annotated[
     str | None,
@@ -105,6 +108,7 @@ def evaluate(
         ),
     ] = None,
     compliance: Annotated[float, typer.Option(help="The share of effort that keeps to the closure.")] = 1.0,
+    fleet: Fleet = None,
     replicates: Replicates = None,
     seed: Seed = None,
     level: StudyLevel = None,
@@ -126,6 +130,7 @@ def evaluate(
             repeat_every_years=repeat_every_years,
             quota=_quota(quota or []),
             compliance=compliance,
+            fleet=fleet or (),
             replicates=replicates,
             seed=seed,
             level=level,

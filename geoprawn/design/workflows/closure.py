@@ -49,6 +49,7 @@ def design_closure(
     effort: float | None = None,
     months: Sequence[int] | str | None = None,
     displaced: str = "moves",
+    fleet: str | Sequence[str] = (),
     lock_in: FileOrFrame | Sequence[FileOrFrame] = (),
     lock_out: FileOrFrame | Sequence[FileOrFrame] = (),
     max_area_km2: float | None = None,
@@ -76,6 +77,8 @@ def design_closure(
         The closed months, such as ``"8-11"``. By default they are searched for too.
     displaced : {"moves", "leaves"}, default "moves"
         Whether the effort that is shut out moves to open ground, or leaves the fishery.
+    fleet : str or list of str, optional
+        The fleets that the closure shuts out, as in `evaluate`.
     lock_in, lock_out : GeoDataFrame, str, Path, or a list of them, optional
         Regions by name, or polygons, that must be closed, and that must stay open.
     max_area_km2 : float, optional
@@ -117,7 +120,12 @@ def design_closure(
     if not isinstance(months, str | None):
         months = ",".join(map(str, chosen_months(months)))
     keys: dict[str, Any] = {"species": species, "max_catch_loss": max_catch_loss, "effort": effort, "months": months}
-    keys |= {"displaced": displaced, "max_area_km2": max_area_km2, "grid_minutes": grid_minutes}
+    keys |= {
+        "displaced": displaced,
+        "fleet": listed(fleet) or None,
+        "max_area_km2": max_area_km2,
+        "grid_minutes": grid_minutes,
+    }
     keys |= {"candidates": candidates, "lock_in": _places(lock_in), "lock_out": _places(lock_out)}
     request = validated(DesignSettings, inputs.plain(keys), "The options")
     request.check(settings)
@@ -142,7 +150,9 @@ def _evaluated(
     # Whole cells reach beyond the regions, which is no cause for a warning here.
     inside = polygonal(dissolve(problem.polygon(candidate), zones.crs).intersection(zones.domain.buffer(1)))
     polygons = gpd.GeoDataFrame(geometry=[inside], crs=zones.crs)
-    scenarios = closure_scenarios(polygons, candidate.months, request.effort, None, request.displaced)
+    scenarios = closure_scenarios(
+        polygons, candidate.months, request.effort, None, request.displaced, timing={"fleets": request.fleet}
+    )
     return evaluate_closure(data, polygons, scenarios, brief)
 
 
@@ -248,9 +258,11 @@ def _warn_of_costs(results: StudyResults, request: DesignSettings, problem: Desi
         warn(f"The closure loses {lost}, which is more than the limit. {mend}")
     effort = problem.model.variants.habit[0, 0, :, : len(problem.cell)] * problem.model.pattern[:, None]
     closed = effort[np.ix_(np.array(winner.months) - 1, np.isin(problem.cell, list(winner.cells)))].sum()
-    if closed > 0.5 and request.displaced == "moves":
+    main_is_shut_out = problem.model.fishery.fleet_names[0] in (request.fleet or problem.model.fishery.fleet_names)
+    if closed > 0.5 and request.displaced == "moves" and main_is_shut_out:
+        doubt = " It moves none to other months, so the gain may come mostly from wasting effort."
+        doubt += " Compare it with a cut in effort."
         warn(
-            f"The closure displaces {closed:.0%} of the usual effort. The model lets boats crowd onto what stays open, "
-            "and moves none to other months, so the gain may come mostly from wasting effort. Compare it with a cut in "
-            "effort. For a smaller closure, give --max-area-km2."
+            f"The closure displaces {closed:.0%} of the usual effort. The model lets boats crowd onto what stays open."
+            f"{doubt if metric == 'catch' else ''} For a smaller closure, give --max-area-km2."
         )

@@ -19,8 +19,9 @@ from geoprawn.io.months import parse_months
 from geoprawn.movement.lattice import Lattice
 from geoprawn.settings import Name, NotNegative, Positive, Settings
 from geoprawn.simulation.conditioning import fit
+from geoprawn.simulation.fleet_settings import FleetNames
 from geoprawn.simulation.model import OperatingModel
-from geoprawn.simulation.settings import Scenario
+from geoprawn.simulation.settings import Closure, Scenario
 from geoprawn.space.pieces import Pieces
 from geoprawn.study.operating_model.builder import ModelBuilder
 from geoprawn.study.operating_model.cells import coarsened, cut_by_cells, grid_minutes
@@ -41,18 +42,24 @@ class DesignSettings(Settings):
     effort: NotNegative | None = None
     months: Name | None = None
     displaced: Literal["moves", "leaves"] = "moves"
+    fleet: FleetNames | None = None
     lock_in: list[Name] = []
     lock_out: list[Name] = []
     max_area_km2: Positive | None = None
     grid_minutes: Annotated[float, Field(gt=0, le=1200)] | None = None
     candidates: Annotated[int, Field(ge=100, le=200_000)] = 10_000
 
+    @property
+    def closure(self) -> Closure:
+        """What every candidate shares, whatever its area and months."""
+        return Closure(area="candidate", fleets=self.fleet)
+
     def check(self, study: StudySettings) -> None:
         """Refuse what the study cannot answer, before any long work."""
         if self.species not in study.modelled:
             advice = suggest(self.species, study.modelled) if study.modelled else "Add biology = ... to a species."
             raise InputError(f"The study has no species '{self.species}' with biology. {advice}")
-        study.check_options(Scenario(name="open", effort=self.effort))
+        study.check_options(Scenario(name="closed", effort=self.effort, closure=[self.closure]))
         if study.species[self.species].males_only:
             raise InputError(
                 f"Only males of '{self.species}' are caught, so no closure adds eggs. Try one with evaluate."
@@ -99,7 +106,15 @@ class DesignProblem:
         spans = spans_of(fished) if request.months is None else [tuple(parse_months(request.months))]
         scenario = Scenario(name="open", effort=request.effort, displaced=request.displaced)
         species = list(data.species).index(request.species)
-        evaluator = CandidateEvaluator(model, catchability, cell, species, scenario, study.simulation.years)
+        evaluator = CandidateEvaluator(
+            model,
+            catchability,
+            cell,
+            species,
+            scenario,
+            study.simulation.years,
+            study.fishery.shut_out(request.closure),
+        )
         return cls(model, cell, lattice, units, spans, evaluator)
 
     def polygon(self, candidate: Candidate) -> gpd.GeoDataFrame:

@@ -25,6 +25,7 @@ from geoprawn.logbook.privacy import MIN_BOATS, count_boats, hidden_cells
 from geoprawn.logbook.read.columns import labels, vessel_column, warn_of_no_boats, without_site
 from geoprawn.numerics import ratio
 from geoprawn.results.spatial import Layer
+from geoprawn.settings import Name
 from geoprawn.space.grid import Grid
 from geoprawn.space.gridcodes import GRID_MINUTES, SITE_MINUTES
 from geoprawn.space.nearness import check_near
@@ -42,6 +43,7 @@ class LogbookSection(Source):
 
     grid_minutes: Annotated[float, Field(ge=0, le=600)] | None = None
     min_boats: Annotated[int, Field(ge=0)] = MIN_BOATS
+    fleet: Name | None = None
 
 
 def read_logbook(section: LogbookSection, inputs: Inputs) -> tuple[Table, gpd.GeoSeries]:

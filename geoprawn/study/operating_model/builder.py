@@ -23,7 +23,9 @@ from geoprawn.results.spatial import Layer, unusable_map
 from geoprawn.settings import ALL
 from geoprawn.simulation.conditioning import DRAWS
 from geoprawn.simulation.diffusion import BorderMovement, Diffusion
-from geoprawn.simulation.model import OperatingModel, Parts, Places, Stock, StockObservations
+from geoprawn.simulation.model import OperatingModel
+from geoprawn.simulation.places import Parts, Places
+from geoprawn.simulation.stock import LatestSurvey, Stock, StockObservations
 from geoprawn.space.borders import Borders
 from geoprawn.space.coverage import coverage_km2
 from geoprawn.space.grid import Grid
@@ -34,6 +36,7 @@ from geoprawn.study.operating_model.places import RANGE, REST, Layout, Shapes, l
 from geoprawn.study.operating_model.stock_range import StockRange, stock_range_of
 from geoprawn.study.operating_model.turnbull import Areas, say_assumed, standing_areas
 from geoprawn.study.read.data import StudyData
+from geoprawn.study.read.fleets import port_km
 
 _PATCHES = 3  # along each axis, within which recruitment varies as one
 _MAIN_STOCK = 0.99
@@ -59,17 +62,38 @@ class ModelBuilder:
     @cached_property
     def layers(self) -> dict[str, Layer]:
         """The map of every column that a modelled species names, from all its surveys."""
+        return self._layers_of(ALL)
+
+    @cached_property
+    def latest_layers(self) -> dict[str, Layer]:
+        """The same from any survey that projections start from."""
+        return {} if self.data.start_survey is None else self._layers_of(self.data.start_survey.group)
+
+    def _layers_of(self, group: str) -> dict[str, Layer]:
         wanted = {name for species in self.data.species for name in self.data.study.species[species].columns.values()}
-        return {layer.variable: layer for layer in self.data.layers if layer.group == ALL and layer.variable in wanted}
+        return {
+            layer.variable: layer for layer in self.data.layers if layer.group == group and layer.variable in wanted
+        }
 
     @cached_property
     def densities(self) -> dict[str, NDArray[np.float32]]:
         """Draws of each species' true density, by draw and raster cell."""
+        return self._densities_of(self.layers)
+
+    @cached_property
+    def latest_densities(self) -> dict[str, NDArray[np.float32]]:
+        """The same at the time of any survey that projections start from."""
+        only_one = any(layer.group == ALL for layer in self.latest_layers.values())
+        return self.densities if only_one else self._densities_of(self.latest_layers, 3)
+
+    def _densities_of(self, layers: Mapping[str, Layer], *stream: int) -> dict[str, NDArray[np.float32]]:
         study, by_species = self.data.study, {}
         for index, name in enumerate(self.data.species):
-            if (column := study.species[name].stock) is not None:
-                surface = self.layers[column].surface
-                by_species[name] = density_draws(surface, DRAWS, [study.simulation.seed, index], self._fishing(surface))
+            if (column := study.species[name].stock) is not None and layers:
+                surface = layers[column].surface
+                by_species[name] = density_draws(
+                    surface, DRAWS, [study.simulation.seed, index, *stream], self._fishing(surface)
+                )
         return by_species
 
     def _fishing(self, surface: xr.Dataset) -> Floats:
@@ -106,17 +130,16 @@ class ModelBuilder:
         say_assumed(data)
         if minutes is not None:
             check_cell_count(self.stock_range.range, zones, minutes)
-        access = list(
-            dict.fromkeys([*fishery.excluded_regions, *(n for fleet in fishery.fleet for n in fleet.regions)])
-        )
+        access = zones.names if data.larval_matrices else fishery.named_regions
         layout = lay_out(self.stock_range, zones, standing_areas(data) | dict(areas), access, minutes, fine_throughout)
-        effort = None if data.logbook is None else data.logbook.by_month_and_place(list(layout.polygons))
-        kept = (layout.kind != REST) | (False if effort is None else effort.any(axis=0))
-        layout, effort = layout.take(kept), None if effort is None else effort[:, kept]
+        efforts = {fleet: book.by_month_and_place(list(layout.polygons)) for fleet, book in data.fleet_logbooks.items()}
+        kept = np.any([layout.kind != REST, *(effort.any(axis=0) for effort in efforts.values())], axis=0)
+        layout, efforts = layout.take(kept), {fleet: effort[:, kept] for fleet, effort in efforts.items()}
         area, in_range = shapely.area(layout.polygons) / KM2, layout.kind == RANGE
         centres = shapely.get_coordinates(shapely.centroid(layout.body))
         shapes, place, region = layout.parts(zones)
-        totals = {column: self._totals(column, shapes, in_range[place]) for column in self.layers}
+        totals = {column: _totals(layer, shapes, in_range[place]) for column, layer in self.layers.items()}
+        latest = {column: _totals(layer, shapes, in_range[place]) for column, layer in self.latest_layers.items()}
         stocks, by_part = [], []
         for name, species in data.species.items():
             section = data.study.species[name]
@@ -124,6 +147,12 @@ class ModelBuilder:
             parts = {"stock": shapely.area(shapes) / KM2 * in_range[place]} | {r: totals[c] for r, c in columns.items()}
             maps = {role: np.bincount(place, amounts, len(area)).astype(float)[None] for role, amounts in parts.items()}
             months = np.full(12, 1 / 12) if data.survey is None else data.survey.month_shares
+            start = None
+            if data.start_survey is not None and "stock" in columns:
+                found = {
+                    role: np.bincount(place, latest[c], len(area)).astype(float)[None] for role, c in columns.items()
+                }
+                start = LatestSurvey(found, data.start_survey.month, section.recruits_cm)
             mapped = AreaTotals(maps["stock"][0])
             stocks.append(
                 Stock(
@@ -133,9 +162,11 @@ class ModelBuilder:
                     mapped,
                     None,
                     species.posterior,
-                    StockObservations(maps, months),
+                    StockObservations(maps, months, latest=start),
                     section.status and middle(section.status),
                     section.males_only,
+                    larval_km=section.larval_km,
+                    larval_matrix=data.larval_matrices.get(name),
                 )
             )
             by_part.append(parts["stock"])
@@ -146,12 +177,18 @@ class ModelBuilder:
         largest = np.lexsort((-shapely.area(shapes), place))[np.searchsorted(place, np.arange(len(area)))]
         patch = _patches(centres, np.mean([stock.stock.shares() for stock in stocks], axis=0))
         places = Places(
-            area, region[largest], zones.names, layout.within, effort, Parts(place, region, share), in_range, patch
+            area, region[largest], zones.names, layout.within, None, Parts(place, region, share), in_range, patch
         )
+        places = replace(places, port_km=port_km(fishery, layout.body, zones)).with_logged(efforts)
         model = OperatingModel(places, stocks, fishery, Diffusion(Borders.none(), area, _nearest(centres, in_range)))
-        if data.logbook is not None and not data.logbook.footprints.are_points and not model.access[0].all():
-            permitted = data.logbook.within_squares(list(layout.polygons), np.ones((1, len(area))), model.access[0])
-            model = replace(model, places=replace(places, effort=permitted[0]))
+        for fleet, book in data.fleet_logbooks.items():
+            if not book.footprints.are_points and not model.access[fleet].all():
+                efforts[fleet] = book.within_squares(
+                    list(layout.polygons), np.ones((1, len(area))), model.access[fleet]
+                )[0]
+        model = replace(model, places=places.with_logged(efforts))
+        if drifts := [stock.larval_km for stock in stocks if stock.larval_km]:
+            model = replace(model, larval_water=self._diffusion(layout, model, max(drifts)))
         if (movement := data.movement) is not None and movement.widest_km > 0:
             diffusion = self._diffusion(layout, model, movement.widest_km if movement.movement.closed else 0.0)
             walks = _at_borders(movement, diffusion.borders, centres, zones, data.biologies)
@@ -165,6 +202,11 @@ class ModelBuilder:
         space, bodies = self.data.space, np.where(layout.kind != REST, layout.body, shapely.Polygon())
         return replace(model.diffusion, borders=Borders.of(bodies, space.zones.crs, space.land, leap_km))
 
+    def drifting(self, spatial_model: "SpatialModel", model: OperatingModel, larval_km: float) -> OperatingModel:
+        """A model on the same places, with the larvae of every species drifting this far."""
+        species = [replace(stock, larval_km=larval_km, larval_matrix=None) for stock in model.species]
+        return replace(model, species=species, larval_water=self._diffusion(spatial_model.layout, model, larval_km))
+
     def spreading(self, spatial_model: "SpatialModel", spread_km: float) -> OperatingModel:
         """The same model, with every animal spreading at this rate within the range."""
         diffusion = self._diffusion(spatial_model.layout, spatial_model.model, spread_km)
@@ -175,17 +217,6 @@ class ModelBuilder:
         ]
         return replace(spatial_model.model, species=species, diffusion=diffusion)
 
-    def _totals(self, column: str, shapes: Shapes, in_range: Flags) -> Floats:
-        """A map's total in each polygon of the range. Any beyond the map takes the density of the nearest on it."""
-        surface = self.layers[column].surface
-        estimate, cover = surface["estimate"].values.ravel(), coverage_km2(list(shapes), Grid.of(surface))
-        mapped = cover @ np.isfinite(estimate)
-        density = ratio(cover @ np.nan_to_num(estimate), mapped)
-        density = density[_nearest(shapely.get_coordinates(shapely.centroid(shapes)), mapped > 0)] * in_range
-        if not surface.attrs["clipped"] or not density.any():
-            raise unusable_map(column)
-        return density * shapely.area(shapes) / KM2
-
 
 @dataclass(frozen=True)
 class SpatialModel:
@@ -194,6 +225,18 @@ class SpatialModel:
     model: OperatingModel
     layout: Layout
     minutes: float | None
+
+
+def _totals(layer: Layer, shapes: Shapes, in_range: Flags) -> Floats:
+    """A map's total in each polygon of the range. Any beyond the map takes the density of the nearest on it."""
+    surface = layer.surface
+    estimate, cover = surface["estimate"].values.ravel(), coverage_km2(list(shapes), Grid.of(surface))
+    mapped = cover @ np.isfinite(estimate)
+    density = ratio(cover @ np.nan_to_num(estimate), mapped)
+    density = density[_nearest(shapely.get_coordinates(shapely.centroid(shapes)), mapped > 0)] * in_range
+    if not surface.attrs["clipped"] or not density.any():
+        raise unusable_map(layer.variable)
+    return density * shapely.area(shapes) / KM2
 
 
 def _at_borders(

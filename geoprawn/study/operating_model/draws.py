@@ -3,15 +3,19 @@
 Draws come in antithetic pairs, which steadies their median. None depends on the regions or the closures.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 from geoprawn.numerics import Flags, Floats, antithetic, ratio
+from geoprawn.results.spatial import Layer
 from geoprawn.simulation.conditioning import DRAWS
-from geoprawn.simulation.model import FleetDraws, OperatingModel, Stock
+from geoprawn.simulation.model import FleetDraws, OperatingModel
+from geoprawn.simulation.stock import Stock
 from geoprawn.space.coverage import coverage_km2
 from geoprawn.space.grid import Grid
 from geoprawn.space.projection import KM2
@@ -62,7 +66,7 @@ def with_plausible_draws(builder: ModelBuilder, spatial_model: SpatialModel, mod
         stocks.append(stock)
     model, rng = model.with_species(stocks), np.random.default_rng([seed, 0, 2])
     low, high = model.fishery.response_range
-    log_displacement_weight, targeting, effort = _DISPLACEMENT_SD * _fields(rng, position), ndtr(_normals(rng)), None
+    log_displacement_weight, targeting, effort = _DISPLACEMENT_SD * _fields(rng, position), ndtr(_normals(rng)), {}
     if (logbook := builder.data.logbook) is not None and not logbook.footprints.are_points:
         maps = [
             np.broadcast_to(species.observations.maps["stock"], log_displacement_weight.shape)
@@ -74,31 +78,40 @@ def with_plausible_draws(builder: ModelBuilder, spatial_model: SpatialModel, mod
             / model.places.area_km2
         )
         preference = (density / density.max() + 1e-3) ** np.interp(targeting, (0, 1), _TARGETING)[:, None]
-        effort = logbook.within_squares(polygons, preference, model.access[0])
+        for fleet, book in builder.data.fleet_logbooks.items():
+            effort[fleet] = book.within_squares(polygons, preference, model.access[fleet])
     return replace(model, fleet_draws=FleetDraws(targeting, effort, log_displacement_weight * (low < high)))
 
 
 def _with_maps(builder: ModelBuilder, stock: Stock, polygons: list[shapely.Geometry], in_range: Flags) -> Stock:
-    """A species' maps come from the same tows, so they share one error."""
     if stock.name not in builder.densities or stock.observations is None:
         return stock
-    maps = {role: draws[0] for role, draws in stock.observations.maps.items()}
-    surface = builder.layers[builder.data.study.species[stock.name].columns["stock"]].surface
-    cover, estimate = coverage_km2(polygons, Grid.of(surface)), surface["estimate"].values.ravel()
-    mapped = cover @ np.isfinite(estimate)
-    drawn = (
-        ratio(np.array([cover @ density for density in builder.densities[stock.name]]), mapped)
-        * shapely.area(polygons)
-        / KM2
+    column, latest = builder.data.study.species[stock.name].columns["stock"], stock.observations.latest
+    if latest is not None:
+        layer, densities = builder.latest_layers[column], builder.latest_densities[stock.name]
+        latest = replace(latest, maps=_drawn_maps(latest.maps, layer, densities, polygons, in_range))
+    maps = _drawn_maps(
+        stock.observations.maps, builder.layers[column], builder.densities[stock.name], polygons, in_range
     )
+    return stock.with_observations(maps=maps, latest=latest)
+
+
+def _drawn_maps(
+    estimates: Mapping[str, Floats],
+    layer: Layer,
+    densities: NDArray[np.float32],
+    polygons: list[shapely.Geometry],
+    in_range: Flags,
+) -> dict[str, Floats]:
+    """A species' maps come from the same tows, so they share the error of the `densities` of its stock."""
+    maps = {role: draws[0] for role, draws in estimates.items()}
+    cover = coverage_km2(polygons, Grid.of(layer.surface))
+    mapped = cover @ np.isfinite(layer.surface["estimate"].values.ravel())
+    drawn = ratio(np.array([cover @ density for density in densities]), mapped) * shapely.area(polygons) / KM2
     drawn = np.where(mapped > 0, drawn, maps["stock"]) * in_range
     # Where the stock's map is nearly empty, the others' ratios to it say nothing, and take their usual values.
     slight = _SLIGHT * drawn.mean(axis=0)
-    return stock.with_observations(
-        maps={
-            role: np.vstack(
-                [best, drawn * ratio(best + slight * best.sum() / maps["stock"].sum(), maps["stock"] + slight)]
-            )
-            for role, best in maps.items()
-        }
-    )
+    return {
+        role: np.vstack([best, drawn * ratio(best + slight * best.sum() / maps["stock"].sum(), maps["stock"] + slight)])
+        for role, best in maps.items()
+    }

@@ -9,12 +9,15 @@ from geoprawn.errors import InputError
 from geoprawn.feedback import assume, warn
 from geoprawn.kriging.totals import AreaTotals
 from geoprawn.results.spatial import sum_by_place
-from geoprawn.simulation.model import OperatingModel, Places, Stock
+from geoprawn.simulation.model import OperatingModel
+from geoprawn.simulation.places import Places
 from geoprawn.simulation.settings import Closure, Scenario
+from geoprawn.simulation.stock import Stock
 from geoprawn.space.pieces import Pieces, cut
 from geoprawn.space.projection import polygonal
 from geoprawn.study.operating_model.cells import cut_by_cells
 from geoprawn.study.read.data import StudyData
+from geoprawn.study.read.fleets import port_km
 
 Areas = Mapping[str, shapely.Geometry]
 
@@ -80,7 +83,7 @@ def turnbull_model(data: StudyData, pieces: Pieces, fine: bool = False, draws: b
     """Sum every input again for the pieces, which are `fine` if they follow a grid. Only `draws` need its errors."""
     study, zones, area = data.study, data.space.zones, pieces.area_km2
     say_assumed(data)
-    effort = None if data.logbook is None else data.logbook.by_month_and_place(pieces.polygons)
+    efforts = {fleet: book.by_month_and_place(pieces.polygons) for fleet, book in data.fleet_logbooks.items()}
     wanted = {
         column for name in data.species for role, column in study.species[name].columns.items() if role != "spawners"
     }
@@ -94,10 +97,10 @@ def turnbull_model(data: StudyData, pieces: Pieces, fine: bool = False, draws: b
         stock = AreaTotals(area) if columns.stock is None else maps[columns.stock]
         recruits = stock if columns.recruits is None else maps[columns.recruits]
         stocks.append(Stock(name, species.biology, stock, recruits, moves.get(name), species.posterior))
-    model = OperatingModel(
-        Places(area, pieces.region.astype(np.int64), zones.names, pieces.within, effort), stocks, study.fishery
-    )
-    if effort is not None:
+    km = port_km(study.fishery, np.array(pieces.polygons, dtype=object), zones)
+    places = Places(area, pieces.region.astype(np.int64), zones.names, pieces.within, port_km=km)
+    model = OperatingModel(places.with_logged(efforts), stocks, study.fishery)
+    if (effort := model.places.effort) is not None:
         barred = 1 - (effort * model.ground.access[0, :, :-1])[model.pattern > 0].sum() / effort.sum()
         if barred > 0.1:
             warn(

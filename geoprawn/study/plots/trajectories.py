@@ -9,6 +9,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from geoprawn.plots.style import COLOURS, WIDTH, panels, wrapped
 
+_NARROWEST = 0.01  # of an axis of change, so that a catch held at its quota shows no rounding error
+
 
 def band(axes: Axes, values: xr.DataArray, level: float, index: int, label: str) -> None:
     """The median over replicates by year, with its interval."""
@@ -85,6 +87,8 @@ def effects_figure(effects: pd.DataFrame, metrics: dict[str, str]) -> Figure:
             panel.hlines(y, rows["lower"], rows["upper"], colour)
             panel.plot(rows["change"], y, "osD^"[index % 4], color=colour, markersize=4, label=wrapped(name))
         panel.axvline(0, color="grey", linewidth=0.7)
+        if np.ptp(panel.get_xlim()) < _NARROWEST:
+            panel.set_xlim(np.mean(panel.get_xlim()) + np.array([-0.5, 0.5]) * _NARROWEST)
         panel.xaxis.set_major_locator(MaxNLocator(4))
         panel.xaxis.set_major_formatter(PercentFormatter(1))
         panel.set_title(title)

@@ -17,10 +17,15 @@ from geoprawn.io.regions import Space, hull
 from geoprawn.logbook.read.located import LOGBOOK_MARGIN_KM, Logbook, read_logbook
 from geoprawn.months import months_text
 from geoprawn.movement.read.sections import StudyMovement, study_movement
+from geoprawn.numerics import Floats
 from geoprawn.results.spatial import Layer
 from geoprawn.simulation.settings import Closure, Fishery, Scenario, StandingClosure
 from geoprawn.study.read.fishery import fitted_fishery
+from geoprawn.study.read.fleets import check_ports, fleet_logbooks
+from geoprawn.study.read.landings import Landings, logged_landings
+from geoprawn.study.read.larvae import read_larval_matrix
 from geoprawn.study.read.settings import SpeciesSection, StudySettings
+from geoprawn.study.read.start_survey import StartSurvey, start_survey_of
 from geoprawn.survey.read.survey import Survey
 from geoprawn.survey.workflows.kriging import map_survey
 
@@ -42,6 +47,10 @@ class StudyData:
     movement: StudyMovement | None
     species: dict[str, SpeciesBiology]
     notes: list[Note]
+    fleet_logbooks: dict[int, Logbook] = field(default_factory=dict)  # by the fleet's index
+    larval_matrices: dict[str, Floats] = field(default_factory=dict)
+    start_survey: StartSurvey | None = None
+    landings: dict[str, Landings] = field(default_factory=dict)
     cache: dict[str, Any] = field(default_factory=dict, init=False, repr=False)  # work that later closures reuse
 
     @property
@@ -77,16 +86,19 @@ def read_space(study: StudySettings, inputs: Inputs, survey: Survey | None, logg
     elif study.space.regions is None and logged is not None:
         fallback = hull([logged], LOGBOOK_MARGIN_KM)
     space = Space.read(study.space, inputs, fallback)
-    for name in [
-        *study.fishery.excluded_regions,
-        *(name for fleet in study.fishery.fleet for name in fleet.regions),
-    ]:
+    for name in study.fishery.named_regions:
         if name not in space.zones.names:
             raise InputError(f"[fishery] names an unknown region '{name}'. {suggest(name, space.zones.names)}")
     standing = [closure.area for closure in study.fishery.closure]
     for name in standing + [closure.area for scenario in study.scenario for closure in scenario.closure]:
         space.area(name, inputs, study.space.reading)
     return space
+
+
+def larval_matrices(study: StudySettings, inputs: Inputs, space: Space) -> dict[str, Floats]:
+    """The matrix of each modelled species that has one."""
+    files = {name: study.species[name].larval_matrix for name in study.modelled}
+    return {name: read_larval_matrix(file, inputs, space.zones.names) for name, file in files.items() if file}
 
 
 def _with_polygons_months(study: StudySettings, space: Space, inputs: Inputs) -> StudySettings:
@@ -127,9 +139,21 @@ def load_study(study: StudySettings, inputs: Inputs) -> StudyData:
             logbook = Logbook.place(
                 *logged, None, space.zones, study.logbook.grid_minutes, space.land, study.logbook.min_boats
             )
+        books = (
+            {}
+            if logbook is None or study.logbook is None
+            else fleet_logbooks(logbook, study.logbook.fleet, study.fishery)
+        )
+        landings = {} if logbook is None else logged_landings(logbook, study)
+        matrices = larval_matrices(study, inputs, space)
+        asked = study.simulation.start_survey
+        start = None if survey is None or asked is None else start_survey_of(survey, asked)
+        check_ports(study.fishery, space.zones)
         movement = study_movement(study.tags, study.movement, inputs, space, logbook, study.simulation.seed)
         variables = list(
             dict.fromkeys(column for species in study.species.values() for column in species.columns.values())
         )
         layers = [] if survey is None else map_survey(survey, variables, space.zones, space.grid, pooled=True)
-    return StudyData(study, inputs, space, survey, layers, logbook, movement, biologies, notes)
+    return StudyData(
+        study, inputs, space, survey, layers, logbook, movement, biologies, notes, books, matrices, start, landings
+    )

@@ -7,9 +7,10 @@ from pydantic import Field, model_validator
 from geoprawn.biology.life_history import LifeHistory, StockStatus
 from geoprawn.errors import InputError, listing, suggest
 from geoprawn.io.regions import SpaceSection
+from geoprawn.io.units import TONNES, TONNES_PER_KM2, stated_factor
 from geoprawn.logbook.read.located import LogbookSection
 from geoprawn.movement.read.sections import MovementSection, TagsSection
-from geoprawn.settings import ALL, Name, Settings
+from geoprawn.settings import ALL, Name, NotNegative, Settings
 from geoprawn.simulation.settings import Fishery, Scenario, SimulationSettings
 from geoprawn.survey.read.survey import SurveySection
 
@@ -28,6 +29,12 @@ class SpeciesSection(Settings):
     biology: Name | None = None
     life_history: LifeHistory | None = None
     status: StockStatus | None = None
+    stock_unit: Name | None = None
+    landings: Name | None = None
+    landings_unit: Name | None = None
+    recruits_cm: Annotated[list[NotNegative], Field(min_length=2, max_length=2)] | None = None
+    larval_km: Annotated[float, Field(gt=0, le=10_000)] | None = None
+    larval_matrix: Name | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -42,6 +49,15 @@ class SpeciesSection(Settings):
             raise ValueError("biology and life_history both describe the species. Keep one.")
         if self.status and not (self.biology or self.life_history):
             raise ValueError("a status needs a life_history or a biology. Add one.")
+        if self.larval_km and self.larval_matrix:
+            raise ValueError("larval_km and larval_matrix both say where larvae go. Keep one.")
+        if self.males_only and (self.larval_km or self.larval_matrix):
+            raise ValueError("catching males leaves the eggs, so where larvae go changes nothing. Leave that out.")
+        if self.recruits_cm and not self.recruits:
+            raise ValueError("recruits_cm describes the survey's column of recruits. Name that, as recruits.")
+        for unit, wanted in ((self.stock_unit, TONNES_PER_KM2), (self.landings_unit, TONNES)):
+            if unit is not None:
+                stated_factor(unit, wanted)
         return self
 
     @property
@@ -128,6 +144,29 @@ class StudySettings(Settings):
             self.check_scenario(scenario)
         if self.simulation.conditioning == "none" and any(species.status for species in self.species.values()):
             raise ValueError('only the conditioned model can be held to a status. Leave out conditioning = "none".')
+        conditioned_only = {
+            "larval_km": any(species.larval_km for species in self.species.values()),
+            "larval_matrix": any(species.larval_matrix for species in self.species.values()),
+            "start_survey": self.simulation.start_survey is not None,
+        }
+        if self.simulation.conditioning == "none" and (
+            keys := [key for key, given in conditioned_only.items() if given]
+        ):
+            raise ValueError(f'only the conditioned model has {listing(keys)}. Leave out conditioning = "none".')
+        if self.simulation.start_survey is not None and self.survey is None:
+            raise ValueError("start_survey needs a [survey]. Add it.")
+        return self
+
+    @model_validator(mode="after")
+    def _gears_fit_the_species(self) -> Self:
+        for name in {name for fleet in self.fishery.fleets for name in fleet.gear} - set(self.modelled):
+            advice = suggest(name, self.modelled) if self.modelled else "Give it one."
+            raise ValueError(f"there is a gear for '{name}', which has no biology or life_history. {advice}")
+        for name, species in self.species.items():
+            if species.landings and self.logbook is None:
+                raise ValueError(f"species '{name}' names a column of landings, but there is no [logbook]. Add it.")
+        if self.logbook is not None and self.logbook.fleet and not self.fishery.fleet:
+            raise ValueError("[logbook] names a column of fleets, but there is only one. Add a [[fishery.fleet]].")
         return self
 
     def check_options(self, scenario: Scenario) -> None:
@@ -138,7 +177,7 @@ class StudySettings(Settings):
             raise InputError(f"The options: {error}") from None
 
     def check_scenario(self, scenario: Scenario) -> None:
-        """Refuse a quota, an effort or a closure's years that cannot be meant for this study."""
+        """Refuse a quota, an effort or a closure that cannot be meant for this study."""
         if (
             self.fishery.effort_unit == RELATIVE_EFFORT
             and (most := max(scenario.efforts, default=0)) > _MOST_RELATIVE_EFFORT
@@ -147,6 +186,13 @@ class StudySettings(Settings):
                 f"an effort of {most:,g} is {most / 100:,.0f} times today's, which is 100 since [fishery] gives no "
                 "effort. Give today's effort there, in the same unit."
             )
+        shut_out = [c.fleets for c in self.fishery.closure] + [c.fleets for c in scenario.closure]
+        fleets, standing = self.fishery.fleet_names, [closure.area for closure in self.fishery.closure]
+        for name in (n for named in shut_out for n in named or () if n not in fleets):
+            raise InputError(f"a closure names an unknown fleet '{name}'. {suggest(name, fleets)}")
+        for area in (area for area in scenario.reopen if area not in standing):
+            advice = suggest(area, standing) if standing else "Add it as [[fishery.closure]]."
+            raise InputError(f"'{area}' is to reopen, but is no standing closure. {advice}")
         for closure in scenario.closure:
             if closure.years and min(closure.years) > self.simulation.years:
                 raise InputError(

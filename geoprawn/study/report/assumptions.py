@@ -12,8 +12,15 @@ _REFERENCE_TITLES = ["species", "MSY (t)", "E_MSY", "B_MSY (t)", "unfished (t)",
 def _stock_text(model: OperatingModel, stated_range: bool) -> str:
     shared = (
         "Animals and effort are spread evenly within each of the model's places. Growth, natural mortality and the "
-        "stock-recruit curve are the same everywhere, and eggs from any place count alike."
+        "stock-recruit curve are the same everywhere."
     )
+    for stock in model.species:
+        if stock.disperses:
+            how = f"drift about {stock.larval_km:g} km" if stock.larval_km else "follow the matrix that the study gives"
+            shared += f" The larvae of {stock.name} {how}."
+    if not all(stock.disperses for stock in model.species):
+        whose = "Other eggs" if any(stock.disperses for stock in model.species) else "Eggs"
+        shared += f" {whose} from any place count alike."
     if not model.is_conditioned:
         return (
             "This is the model of Turnbull et al. (2009), which is not held to the data: the stock settles wherever "
@@ -26,6 +33,8 @@ def _stock_text(model: OperatingModel, stated_range: bool) -> str:
             "fertilise every female."
         )
     surveyed = "the surveyed part of the regions, or all of them where no survey outlines it"
+    if any(stock.observations and stock.observations.latest for stock in model.species):
+        shared += " Projections start from one survey's departure from that equilibrium."
     return (
         "The maps are taken to show a stock in equilibrium with the starting effort, in a habitat that does not "
         f"change. {shared} Recruits arrive only in the stock's range, which is "
@@ -42,6 +51,11 @@ def _fleet_text(model: OperatingModel, by_quota: bool) -> str:
         management = (
             "Under a quota, each year's effort is whatever catches it, spread over the season as usual. That is at "
             f"most {MOST_EFFORT_FOR_QUOTA:g} times the usual effort, or any that a scenario states."
+        )
+    elif any(fleet.open_access_rate for fleet in fishery.fleets):
+        management = (
+            "Effort enters when revenue over cost is above today's, and leaves when it is below. It is at most "
+            f"{MOST_EFFORT_FOR_QUOTA:g} times the usual effort, or any that a scenario states."
         )
     text = f"{management} The main fleet's usual grounds are {usual}."
     if not model.ground.logbook_rule:

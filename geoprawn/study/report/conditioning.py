@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from geoprawn.report.numbers import percent
+from geoprawn.report.numbers import fixed, number, percent
 from geoprawn.report.page import Block, Picture, Section, TableBlock
 from geoprawn.study.plots.diagnostics import survey_check_figure
 from geoprawn.study.results import StudyResults
@@ -56,9 +56,29 @@ def _survey_blocks(results: StudyResults) -> list[Block]:
     return blocks
 
 
+def _tonnes_blocks(results: StudyResults) -> list[Block]:
+    table = results.tables["tonnes"]
+    shown = table[["species", "quantity"]].assign(
+        **{
+            "model (t)": table["modelled_t"].map(number),
+            "records (t)": table["observed_t"].map(number),
+            "model ÷ records": table["ratio"].map(fixed),
+            "the records are": table["basis"],
+        }
+    )
+    blocks: list[Block] = [TableBlock(shown, "The model's size at the start, which was not fitted to these records")]
+    if (table["quantity"] == "biomass").any():
+        blocks.append(
+            "Biomass holds all ages, and fishable biomass only what a fleet would land. A survey that caught all in "
+            "its path would lie between the two."
+        )
+    return blocks
+
+
 def conditioning_section(results: StudyResults) -> Section:
     """What conditioning left misplaced, and the model's shares beside each survey's."""
     surveys = _survey_blocks(results) if "survey_check" in results.tables else []
+    surveys += _tonnes_blocks(results) if "tonnes" in results.tables else []
     if "conditioning" not in results.tables:
         return Section("The model against the survey", surveys)
     return Section("How closely the model holds to the data", [*_misplaced_blocks(results), *surveys])

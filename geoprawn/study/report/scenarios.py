@@ -9,7 +9,6 @@ import pandas as pd
 from geoprawn.errors import listing
 from geoprawn.report.numbers import change, fixed, interval_label, number, percent, with_limits
 from geoprawn.report.page import Block, Picture, Section, TableBlock
-from geoprawn.simulation.settings import Fishery
 from geoprawn.simulation.structural_error import CATCH_HELD
 from geoprawn.study.plots.risk import effort_figure, risk_figure
 from geoprawn.study.plots.trajectories import compared_trajectories, effects_figure, scenario_trajectories
@@ -22,6 +21,7 @@ _PERFORMANCE: dict[str, tuple[str, Show]] = {
     "p_below_limit": ("P(B < limit)", fixed),
     "biomass_to_target": ("B ÷ target", fixed),
     "catch": ("catch (t)", number),
+    "discards": ("discards (t)", number),
     "cpue": ("catch rate (kg)", number),
     "fishing_mortality": ("F (a year)", number),
     "effort": ("effort", number),
@@ -33,6 +33,7 @@ _EFFECTS = {
     "mature_males": "mature males",
     "biomass_to_target": "biomass",
     "catch": "catch",
+    "discards": "discards",
     "effort": "effort",
     "revenue": "revenue",
     "profit": "profit",
@@ -95,18 +96,20 @@ def _collapse(results: StudyResults, species: str, mature: str) -> str | None:
 def _held_fixed(results: StudyResults, scenario: str, baseline: str) -> str:
     """Whether the comparison is at one effort or at one catch, and what a quota costs in effort."""
     described = results.tables["scenarios"].set_index("scenario").assign(quota=results.quotas)
-    if not (quota := described.loc[scenario, "quota"]):
-        same = len(described.reindex([scenario, baseline])[["effort", "quota"]].dropna().drop_duplicates()) == 1
-        return f"Effort is {'held fixed' if same else 'managed'}, not the catch: under a quota the effect would differ."
     effects = results.tables["effects"].query("scenario == @scenario")
     effort, catch = (effects[effects["metric"] == metric] for metric in ("effort", "catch"))
     cost = with_limits(*effort[["change", "lower", "upper"]].iloc[0], show=change)  # type: ignore[misc]
+    plan, fishery = next(plan for plan in results.scenarios if plan.name == scenario), results.fishery
+    if not (quota := described.loc[scenario, "quota"]):
+        if any(plan.open_access(fishery)):
+            return f"Effort enters and leaves with profit, and that of all fleets changes by {cost}."
+        same = len(described.reindex([scenario, baseline])[["effort", "quota"]].dropna().drop_duplicates()) == 1
+        return f"Effort is {'held fixed' if same else 'managed'}, not the catch: under a quota the effect would differ."
     short = results.datasets["trajectories"]["quota_uncaught"].sel(scenario=scenario).max("year").median() > CATCH_HELD
-    plan = next(plan for plan in results.scenarios if plan.name == scenario)
-    fishery = Fishery(**{key: results.settings["fishery"][key] for key in ("quota_t", "fleet")})
     efforts = [described.loc[scenario, "effort"], *(plan.fleet_effort.get(f.name, f.effort) for f in fishery.fleet)]
     reasons = {
         "it often cannot be caught": short,
+        "a cap only limits the effort": any(plan.only_capped(fishery)),
         "the harvest control rule scales it": plan.rule is not None,
         "a fleet has no quota": any(
             fished and not own for fished, own in zip(efforts, plan.quotas(fishery), strict=True)
@@ -147,16 +150,16 @@ def _effect_blocks(results: StudyResults) -> list[Block]:
     displaced = performance[performance["metric"].isin(["displaced_effort", "lost_effort"])]
     displaced = displaced.drop_duplicates(["scenario", "metric"])
     scenarios = results.tables["scenarios"]
-    by_quota = results.quotas.any()
+    effort_is_free = results.quotas.any() or any(fleet.open_access_rate for fleet in results.fishery.fleets)
     managed = effects[effects["scenario"].isin(scenarios.loc[scenarios["measures"] != "", "scenario"])]
     if 0 < managed["scenario"].nunique() <= _MOST_DRAWN:
         drawn = {"spawners": "Spawners", "biomass_to_target": "Biomass", "catch": "Catch"}
         if (managed["metric"] == "mature_males").sum() == (managed["metric"] == "spawners").sum():
             drawn = {"mature_males": "Mature males", "biomass_to_target": "Biomass", "catch": "Catch"}
-        draw = partial(effects_figure, managed, drawn | ({"effort": "Effort"} if by_quota else {}))
+        draw = partial(effects_figure, managed, drawn | ({"effort": "Effort"} if effort_is_free else {}))
         caption = f"Changes, paired by replicate: the median and {interval_label(results.level).strip()}."
         blocks.append(Picture("effects", draw, caption, results.simulated))
-    shown = {metric: (title, change) for metric, title in _EFFECTS.items() if metric != "effort" or by_quota}
+    shown = {metric: (title, change) for metric, title in _EFFECTS.items() if metric != "effort" or effort_is_free}
     for species, rows in effects.groupby("species", sort=False):
         blocks.append(
             TableBlock(

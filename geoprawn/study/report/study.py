@@ -11,6 +11,7 @@ from geoprawn.report.page import Block, Page, Section
 from geoprawn.settings import ALL
 from geoprawn.study.report.assumptions import assumptions_section
 from geoprawn.study.report.by_area import by_area_section
+from geoprawn.study.report.by_fleet import by_fleet_section
 from geoprawn.study.report.conditioning import is_conditioned
 from geoprawn.study.report.diagnostics import diagnostic_sections
 from geoprawn.study.report.maps import regions_map, shares_blocks, study_maps
@@ -56,7 +57,7 @@ def study_page(results: StudyResults, lead: Sequence[Block] = ()) -> Page:
     if "overlap" in tables:
         blocks = [*held * projected, *shares_blocks(tables["overlap"], results.level)]
         sections.append(Section("Inside the closure", blocks))
-    sections += [by_area_section(results), *scenarios[1:]]
+    sections += [by_fleet_section(results), by_area_section(results), *scenarios[1:]]
     sections += diagnostic_sections(results)
     sections.append(Section("More maps", maps[1:]))
     if "fractions" in tables:

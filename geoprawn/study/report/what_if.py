@@ -14,6 +14,8 @@ _WORDS = {
     ("spread", "twice"): "animals spread twice as far",
     ("fleet response", "0"): "the fleet keeps to its usual grounds (response 0)",
     ("fleet response", "2"): "the fleet follows the stock keenly (response 2)",
+    ("larvae", "one pool"): "larvae come from one pool",
+    ("open access", "none"): "no effort enters or leaves with profit",
     ("management", "by effort"): "effort is held fixed, not the catch",
     ("displaced effort", "leaves"): "displaced effort leaves the fishery",
     ("displaced effort", "moves"): "displaced effort moves to open ground",

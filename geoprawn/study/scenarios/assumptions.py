@@ -11,6 +11,8 @@ from geoprawn.settings import Settings
 from geoprawn.study.read.data import StudyData
 from geoprawn.study.read.settings import SpeciesSection
 
+_ONLY_IF_GIVEN = ("travel_cost_per_km", "open_access_rate")
+
 
 def _leaves(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in keys.items():
@@ -32,7 +34,7 @@ def assumption_rows(subject: str, settings: Settings, sources: Mapping[str, str]
             sources.get(name, sources.get(name.split(".")[0], "given")) if name in given else "assumed: default",
         )
         for name, value in _leaves(settings.model_dump(exclude=skipped))
-        if value != []
+        if value != [] and not (name in _ONLY_IF_GIVEN and name not in given)
     ]
 
 
@@ -40,13 +42,15 @@ def _shown(value: Any) -> str:
     if isinstance(value, list):
         return "[" + ", ".join(map(_shown, value)) + "]"
     if isinstance(value, Mapping):
-        return ", ".join(f"{name}: {_shown(entry)}" for name, entry in value.items() if entry != {})
+        return ", ".join(f"{name}: {_shown(entry)}" for name, entry in value.items() if entry not in ({}, [], None))
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
 def _species_rows(name: str, species: SpeciesSection, biology: Biology) -> list[tuple[str, str, str, str]]:
     """A species' values in the terms that the study gave them in."""
     status = [] if species.status is None else assumption_rows(name, species.status, {})
+    further = species.model_dump(include={"larval_km", "larval_matrix", "recruits_cm"}, exclude_none=True)
+    status += [(name, key, _shown(value), "given") for key, value in further.items()]
     if (life := species.life_history) is None:
         replaced = ("fishing.catchability", "fishing.effort_msy", "recruitment.unfished") if status else ()
         return [row for row in assumption_rows(name, biology, biology.sources) if row[1] not in replaced] + status

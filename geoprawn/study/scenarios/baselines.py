@@ -10,7 +10,7 @@ from geoprawn.simulation.settings import Fishery, Scenario
 
 def is_managed(scenario: Scenario) -> bool:
     """Whether the scenario has any measure beyond its level of effort."""
-    return bool(scenario.closure or scenario.rule or scenario.end_season_at)
+    return bool(scenario.closure or scenario.reopen or scenario.rule or scenario.end_season_at)
 
 
 def quota_text(scenario: Scenario, fishery: Fishery) -> str:
@@ -19,8 +19,14 @@ def quota_text(scenario: Scenario, fishery: Fishery) -> str:
     return "; ".join(
         ", ".join(f"{tonnes:,.7g} t of {species}" for species, tonnes in sorted(quota.items()))
         + name
-        + (" within the stated effort" if ceiling == 1 else "")
-        for name, quota, ceiling in zip(names, scenario.quotas(fishery), scenario.effort_ceilings(fishery), strict=True)
+        + (" as a cap on discards" if capped else " within the stated effort" if ceiling == 1 else "")
+        for name, quota, ceiling, capped in zip(
+            names,
+            scenario.quotas(fishery),
+            scenario.effort_ceilings(fishery),
+            scenario.only_capped(fishery),
+            strict=True,
+        )
         if quota
     )
 
@@ -31,16 +37,22 @@ def _effort(scenario: Scenario, fishery: Fishery) -> tuple[Any, ...]:
     return effort, scenario.prices, quota_text(scenario, fishery), *others
 
 
+def _terms(scenario: Scenario, fishery: Fishery) -> tuple[Any, ...]:
+    """All that a scenario must share with its baseline. Under open access, a stated effort is also a limit."""
+    pairs = zip(scenario.open_access(fishery), scenario.effort_ceilings(fishery), strict=True)
+    return *_effort(scenario, fishery), *(ceiling for is_open, ceiling in pairs if is_open)
+
+
 def usual_scenario(scenarios: Sequence[Scenario], fishery: Fishery) -> str:
     """The first scenario that runs the fishery as it is, or else the first of all."""
-    usual = _effort(Scenario(name="usual"), fishery)
-    return next((s for s in scenarios if not is_managed(s) and _effort(s, fishery) == usual), scenarios[0]).name
+    usual = _terms(Scenario(name="usual"), fishery)
+    return next((s for s in scenarios if not is_managed(s) and _terms(s, fishery) == usual), scenarios[0]).name
 
 
 def _twin_name(scenario: Scenario, scenarios: Sequence[Scenario], fishery: Fishery) -> str:
     """An added baseline that serves several scenarios is not named after one of them."""
-    effort = _effort(scenario, fishery)
-    if sum(is_managed(other) and _effort(other, fishery) == effort for other in scenarios) == 1:
+    effort = _terms(scenario, fishery)
+    if sum(is_managed(other) and _terms(other, fishery) == effort for other in scenarios) == 1:
         return f"{scenario.name}, unmanaged"
     return f"{effort[2] or f'{effort[0]:,.10g} {fishery.effort_unit}'}, unmanaged"
 
@@ -51,17 +63,19 @@ def with_baselines(scenarios: Sequence[Scenario], fishery: Fishery) -> tuple[lis
     A managed scenario is compared with the same effort or quota unmanaged, and any other with the usual fishery.
     """
     everything, baselines = list(scenarios), {}
-    plain = {_effort(s, fishery): s.name for s in reversed(scenarios) if not is_managed(s)}
+    plain = {_terms(s, fishery): s.name for s in reversed(scenarios) if not is_managed(s)}
     usual = usual_scenario(scenarios, fishery)
     for scenario in scenarios:
-        baseline = scenario.baseline or (plain.get(_effort(scenario, fishery)) if is_managed(scenario) else usual)
+        baseline = scenario.baseline or (plain.get(_terms(scenario, fishery)) if is_managed(scenario) else usual)
         if baseline is None:
             baseline = _twin_name(scenario, scenarios, fishery)
             while baseline in {other.name for other in everything}:
                 baseline += "*"
-            plain[_effort(scenario, fishery)] = baseline
+            plain[_terms(scenario, fishery)] = baseline
             everything.append(
-                scenario.model_copy(update={"name": baseline, "closure": [], "rule": None, "end_season_at": None})
+                scenario.model_copy(
+                    update={"name": baseline, "closure": [], "reopen": [], "rule": None, "end_season_at": None}
+                )
             )
         if baseline != scenario.name:
             baselines[scenario.name] = baseline
@@ -73,6 +87,7 @@ def scenario_table(scenarios: Sequence[Scenario], fishery: Fishery, baselines: d
     rows = []
     for scenario in scenarios:
         measures = [f"{closure.area} closed {closure.timing}" for closure in scenario.closure]
+        measures += [f"{area} reopened" for area in scenario.reopen]
         measures += [f"season ends at {scenario.end_season_at:,.0f}"] if scenario.end_season_at else []
         measures += [f"{scenario.rule.kind} on {scenario.rule.species}"] if scenario.rule else []
         measures += [f"displaced effort {scenario.displaced}"] if scenario.closure else []

@@ -11,7 +11,8 @@ from geoprawn.simulation.between_areas import matrices_between, shares_in
 from geoprawn.simulation.catchability import SolvedStock
 from geoprawn.simulation.conditioning import FittedModel
 from geoprawn.simulation.habitat import HabitatProblem
-from geoprawn.simulation.model import OperatingModel, StockObservations
+from geoprawn.simulation.model import OperatingModel
+from geoprawn.simulation.stock import StockObservations
 
 _MISPLACED = 0.05
 _RECRUITS_MOVED = 0.1

@@ -7,13 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from geoprawn.errors import listing
-from geoprawn.feedback import inform, warn
+from geoprawn.feedback import assume, inform, warn
 from geoprawn.numerics import ratio
 from geoprawn.settings import ALL
 from geoprawn.simulation.arrays import BIOMASS, EGGS
 from geoprawn.simulation.conditioning import FittedModel, with_draws
 from geoprawn.simulation.draws import SOURCES
-from geoprawn.simulation.equilibrium import equilibrium_by_area
+from geoprawn.simulation.equilibrium import equilibrium_year
 from geoprawn.simulation.fleet import MOST_CROWDING
 from geoprawn.simulation.metrics import measures, relative_change
 from geoprawn.simulation.model import OperatingModel
@@ -79,6 +79,15 @@ def check_idle(runs: xr.Dataset, scenarios: Sequence[Scenario]) -> None:
         )
 
 
+def say_reopened(scenarios: Sequence[Scenario]) -> None:
+    """Say how effort was placed on ground for which no logbook can speak."""
+    if areas := dict.fromkeys(f"'{area}'" for scenario in scenarios for area in scenario.reopen):
+        assume(
+            f"No logbook shows how the fleet would fish {listing(areas)}. Once reopened, it is assumed to draw effort "
+            "as open ground of the same value does."
+        )
+
+
 def say_relative_effort(scenarios: Sequence[Scenario], fishery: Fishery) -> None:
     """Say how a scenario's efforts were read, in a study that gives none for today."""
     stated = sorted({effort for scenario in scenarios for effort in scenario.efforts} - {fishery.effort})
@@ -106,12 +115,14 @@ def check_crowding(model: OperatingModel, scenarios: Sequence[Scenario]) -> None
     """Say where a scenario leaves so little of the fleet's ground open that the logbook cannot place its effort."""
     if not model.ground.logbook_rule:
         return
-    is_open = make_plans(model, scenarios).open[..., model.ground.zone]
+    is_open = make_plans(model, scenarios).open[..., 0, model.ground.zone]
     left = (is_open * model.variants.habit[0, 0]).sum(axis=-1)[..., model.pattern > 0]
     room = (is_open * model.ground.access[0]).any(axis=-1)[..., model.pattern > 0]
     crowded = (room & (MOST_CROWDING * left < 1)).any(axis=(1, 2, 3, 4, 5))
     if names := [
-        f"'{s.name}'" for s, is_crowded in zip(scenarios, crowded, strict=True) if is_crowded and s.displaced == "moves"
+        f"'{s.name}'"
+        for s, is_crowded in zip(scenarios, crowded, strict=True)
+        if is_crowded and s.displaced == "moves" and not s.reopen
     ]:
         warn(
             f"The closures of {listing(names)} shut nearly all the ground that the fleet fishes. Where it would go is "
@@ -125,7 +136,7 @@ def survey_check(data: StudyData, shares: Sequence[pd.DataFrame], fitted: Fitted
         return None
     model, months, rows = fitted.model, data.survey.months(), []
     regions, closed = model.area_membership
-    settled = equilibrium_by_area(model, fitted.reference.catchability) * ~regions[-1, :, None]
+    settled = equilibrium_year(model, fitted.reference.catchability).stock_by_month[0, 0] * ~regions[-1, :, None]
     inside = closed | dict(zip(model.places.region_names, regions, strict=False))
     surveyed = pd.concat(shares).drop_duplicates(["variable", "group", "region"])
     for index, stock in enumerate(model.species):

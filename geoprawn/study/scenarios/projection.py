@@ -9,8 +9,10 @@ import xarray as xr
 from geoprawn.feedback import warn
 from geoprawn.movement.transition_matrix import MonthlyMatrices
 from geoprawn.numerics import Floats
+from geoprawn.simulation.by_fleet import by_fleet_table, fleet_effects_table
 from geoprawn.simulation.conditioning import FittedModel, with_draws
 from geoprawn.simulation.draws import SOURCES
+from geoprawn.simulation.larval_reference import LarvalShift
 from geoprawn.simulation.metrics import (
     by_area_table,
     comparison_table,
@@ -38,12 +40,14 @@ from geoprawn.study.scenarios.diagnostics import (
     check_outside,
     check_quotas,
     say_relative_effort,
+    say_reopened,
     sources_of_spread,
     survey_check,
 )
 from geoprawn.study.scenarios.exports import conditioned_exports
 from geoprawn.study.scenarios.life_history_draws import conditioned_sets, simulate_sets
 from geoprawn.study.scenarios.resolution import Comparison, ResolutionTrial, chosen_trials, for_checks, resolution_table
+from geoprawn.study.scenarios.tonnes import tonnes_table
 from geoprawn.study.scenarios.what_if import what_if_table
 
 
@@ -72,28 +76,35 @@ def project_study(
     everything, baselines = with_baselines(scenarios, fishery)
     builder, comparison = ModelBuilder.of(data), Comparison(everything, baselines, settings)
     trial, other = chosen_trials(builder, areas, comparison)
-    fitted, reference = _with_data_draws(builder, trial), trial.fitted.reference
+    fitted, shift = _with_data_draws(builder, trial), LarvalShift.of(trial.fitted)
+    sets = conditioned_sets(fitted, data.study)
+    if shift is not None:
+        fitted, *sets = map(shift.applied, [fitted, *sets])
+    reference = fitted.reference
     if trial.spatial_model is not None:
         tables["conditioning"] = conditioning_table(fitted, settings.level)
     model = with_draws(fitted, settings.replicates, SOURCES)
-    sets = conditioned_sets(fitted, data.study)
     runs = (
         simulate_sets(sets, everything, settings, SOURCES) if sets else simulate(model, reference, everything, settings)
     )
-    by_metric = measures(runs, settings, fishery.cost_per_effort)
+    by_metric = measures(runs, settings)
     names = [scenario.name for scenario in everything]
     shown = runs.isel(scenario=slice(len(scenarios)))
     tables["scenarios"] = scenario_table(scenarios, fishery, baselines)
     tables["performance"] = performance_table(by_metric, names[: len(scenarios)], settings.level)
     tables["effects"] = effects_table(by_metric, names, baselines, settings.level)
     by_quota = [scenario.name for scenario in everything if any(scenario.quotas(fishery))]
+    if "fleet" in runs.dims and baselines:
+        tables["fleet_effects"] = fleet_effects_table(runs, baselines, settings.level)
     if model.is_conditioned and settings.replicates > 1:
         spatial = [
             scenario.name
             for scenario in scenarios
-            if scenario.closure and shown["effort"].sel(scenario=scenario.name).any()
+            if scenario.is_spatial and shown["effort"].sel(scenario=scenario.name).any()
         ]
-        tables["effects"] = with_structural_error(tables["effects"], spatial, settings.level, by_quota)
+        free_effort = by_quota + [scenario.name for scenario in scenarios if any(scenario.open_access(fishery))]
+        for name in tables.keys() & {"effects", "fleet_effects"}:
+            tables[name] = with_structural_error(tables[name], spatial, settings.level, free_effort)
     tables["risk"] = risk_table(shown, settings)
     tables["reference_points"] = reference.table(model)
     tables["assumptions"] = assumptions_table(data)
@@ -104,12 +115,17 @@ def project_study(
     check_outside(shown, model, data.space.range is not None)
     check_crowding(model, scenarios)
     check_idle(shown, scenarios)
+    say_reopened(scenarios)
     say_relative_effort(scenarios, fishery)
     check_quotas(runs, everything, fishery)
     if fishery.cost_per_effort is not None and any(
         scenario.prices not in (None, "status quo") for scenario in scenarios
     ):
         warn("Revenue follows each scenario's prices, but profit takes today's cost_per_effort, whatever fuel does.")
+    if (tonnes := tonnes_table(data, fitted)) is not None:
+        tables["tonnes"] = tonnes
+    if "fleet" in runs.dims:
+        tables["by_fleet"] = by_fleet_table(shown)
     if brief:
         return Projection(model, shown, tables, focus)
     if len(scenarios) > 2:
@@ -127,7 +143,7 @@ def project_study(
         tables["uncertainty"] = sources_of_spread(
             fitted if quick is trial else _with_data_draws(builder, quick), pair, settings, sets
         )
-    if any(scenario.closure and scenario.name in baselines for scenario in scenarios):
+    if any(scenario.is_spatial and scenario.name in baselines for scenario in scenarios):
         tables["resolution"] = resolution_table(builder, areas, comparison, trial, other)
     if not model.is_conditioned:
         return Projection(model, shown, tables, focus)

@@ -158,7 +158,7 @@ def resolution_table(
     if other is not None:
         table = table.assign(other_cells=other.effects, other_minutes=other.minutes)
     table = table.reset_index()
-    table = table[table["scenario"].isin([scenario.name for scenario in comparison.scenarios if scenario.closure])]
+    table = table[table["scenario"].isin([scenario.name for scenario in comparison.scenarios if scenario.is_spatial])]
     if not table["agree"].all() and (minutes or not run.fitted.model.is_conditioned):
         apart = table[~table["agree"].fillna(True)]
         worst = apart.loc[(apart["regions"] - apart["cells"]).abs().idxmax()]

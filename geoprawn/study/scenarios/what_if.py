@@ -8,7 +8,8 @@ import pandas as pd
 from geoprawn.errors import InputError
 from geoprawn.feedback import collect_notes, track
 from geoprawn.simulation.conditioning import FittedModel, fit
-from geoprawn.simulation.model import OperatingModel, Stock
+from geoprawn.simulation.model import OperatingModel
+from geoprawn.simulation.stock import Stock
 from geoprawn.study.operating_model.builder import ModelBuilder
 from geoprawn.study.scenarios.resolution import Comparison, ResolutionTrial
 
@@ -47,6 +48,15 @@ def _models(builder: ModelBuilder, run: ResolutionTrial) -> Iterator[tuple[str, 
         yield "eggs beyond the range", "do not count", replace(model, places=places)
 
 
+def _other_larvae(builder: ModelBuilder, run: ResolutionTrial) -> Iterator[tuple[str, OperatingModel]]:
+    """One pool where the study says how larvae move, and otherwise a short drift."""
+    model = run.fitted.model
+    if any(stock.disperses for stock in model.species):
+        yield "one pool", model.with_species([replace(s, larval_km=None, larval_matrix=None) for s in model.species])
+    elif run.spatial_model is not None and not all(stock.males_only for stock in model.species):
+        yield f"{_LARVAL_KM:g} km", builder.drifting(run.spatial_model, model, _LARVAL_KM)
+
+
 def what_if_table(
     builder: ModelBuilder, comparison: Comparison, run: ResolutionTrial, quick: ResolutionTrial
 ) -> pd.DataFrame:
@@ -66,9 +76,17 @@ def what_if_table(
         model = replace(fitted.model, fishery=fitted.model.fishery.model_copy(update={"response": response}))
         effects["fleet response", f"{response:g}"] = comparison.effects(FittedModel(model, fitted.reference))
     closing = [scenario for scenario in comparison.scenarios if scenario.closure]
-    if closing and any(stock.biology.recruitment.steepness < 1 for stock in fitted.model.species):
-        retained = FittedModel(replace(fitted.model, larval_km=_LARVAL_KM), fitted.reference)
-        effects["larvae", f"{_LARVAL_KM:g} km"] = comparison.effects(retained)
+    if any(scenario.is_spatial for scenario in comparison.scenarios):
+        for setting, model in _other_larvae(builder, run):
+            effects["larvae", setting] = comparison.effects(FittedModel(model, fitted.reference))
+    if any(any(scenario.open_access(fitted.model.fishery)) for scenario in comparison.scenarios):
+        fishery, closed = fitted.model.fishery, {"open_access_rate": 0.0}
+        fishery = fishery.model_copy(
+            update=closed | {"fleet": [fleet.model_copy(update=closed) for fleet in fishery.fleet]}
+        )
+        effects["open access", "none"] = comparison.effects(
+            FittedModel(replace(fitted.model, fishery=fishery), fitted.reference)
+        )
     if any(scenario.quotas(fitted.model.fishery)[0] for scenario in comparison.scenarios):
         scenarios = [scenario.model_copy(update={"quota_t": {}}) for scenario in comparison.scenarios]
         effects["management", "by effort"] = replace(comparison, scenarios=scenarios).effects(fitted)

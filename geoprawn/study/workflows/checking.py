@@ -32,8 +32,11 @@ from geoprawn.simulation.projection import check_size
 from geoprawn.space.nearness import around_most, check_near
 from geoprawn.space.projection import KM2, local_crs
 from geoprawn.space.zones import Zones, make_zones
-from geoprawn.study.read.data import fitted_fishery, species_biology
+from geoprawn.study.read.data import fitted_fishery, larval_matrices, species_biology
+from geoprawn.study.read.fleets import check_ports, fleet_logbooks
+from geoprawn.study.read.landings import logged_landings
 from geoprawn.study.read.settings import FORMAT_VERSION, StudySettings
+from geoprawn.study.read.start_survey import start_survey_of
 from geoprawn.study.read.study import Study, check_version, open_study, study_path
 from geoprawn.study.results import CheckResults
 from geoprawn.survey.read.survey import Survey
@@ -230,7 +233,14 @@ def _study(checker: _Checker, study: StudySettings) -> None:
         with strict_attempt():
             records = read_logbook(study.logbook, inputs)
             if space is not None:
-                Logbook.place(*records, None, space.zones, study.logbook.grid_minutes, space.land)
+                logbook = Logbook.place(*records, None, space.zones, study.logbook.grid_minutes, space.land)
+                fleet_logbooks(logbook, study.logbook.fleet, study.fishery)
+                logged_landings(logbook, study)
+    if space is not None:
+        with strict_attempt():
+            larval_matrices(study, inputs, space)
+        with strict_attempt():
+            check_ports(study.fishery, space.zones)
 
 
 def _survey(checker: _Checker, study: StudySettings) -> None:
@@ -240,6 +250,8 @@ def _survey(checker: _Checker, study: StudySettings) -> None:
         with strict_attempt():
             survey = Survey.read(study.survey, checker.inputs)
             groups_of(survey.table, survey.by)
+            if study.simulation.start_survey is not None:
+                start_survey_of(survey, study.simulation.start_survey)
             for column in columns:
                 survey.values(column)
 
@@ -268,7 +280,7 @@ def _space(checker: _Checker, study: StudySettings) -> Space | None:
             f"{study.space.range}: the stock's range is {space.range.area / KM2:,.0f} km² of water, and covers "
             f"{space.range.intersection(space.zones.domain).area / space.zones.domain.area:.0%} of the regions."
         )
-    for name in [*study.fishery.excluded_regions, *(name for fleet in study.fishery.fleet for name in fleet.regions)]:
+    for name in study.fishery.named_regions:
         if name not in names:
             complain(InputProblem(f"[fishery] names an unknown region '{name}'. {suggest(name, names)}"))
     for name in areas:

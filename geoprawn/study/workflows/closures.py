@@ -107,6 +107,7 @@ def evaluate(
     repeat_every_years: int | None = None,
     quota: float | Mapping[str, float] | None = None,
     compliance: float = 1.0,
+    fleet: str | Sequence[str] = (),
     replicates: int | None = None,
     seed: int | None = None,
     level: float | None = None,
@@ -141,6 +142,8 @@ def evaluate(
         follows the quota, up to any `effort`. Other species keep the study's quotas.
     compliance : float, default 1
         The share of effort that keeps to the closure. The rest fishes as if the ground were open.
+    fleet : str or list of str, optional
+        Close only to these fleets, or gears. The main one is ``"main"``. By default, to all.
     replicates : int, optional
         The number of replicates, in place of the study's.
     seed : int, optional
@@ -182,7 +185,11 @@ def evaluate(
     with copy_notes() as notes, joined(scheduler):
         source = beside.path(beside.named(closure, "closure"))
         polygons = read_polygons(source, options, named=False, fields=["months"])
-        timing = {"years": _years(years), "repeat_every_years": repeat_every_years}
+        timing = {
+            "years": chosen_years(years),
+            "repeat_every_years": repeat_every_years,
+            "fleets": listed(fleet) or None,
+        }
         scenarios = closure_scenarios(
             polygons, months, effort, trigger_effort, displaced, _quota(quota, settings), timing, compliance
         )
@@ -218,7 +225,7 @@ def closure_scenarios(
     return [validated(Scenario, keys, "The options") for keys in (shared | {"name": "open"}, closed)]
 
 
-def _years(given: Sequence[int] | str | None) -> list[int] | None:
+def chosen_years(given: Sequence[int] | str | None) -> list[int] | None:
     """Years as a list, or as text such as "1-3,7"."""
     if not isinstance(given, str):
         return None if given is None else listed(given)
@@ -296,6 +303,7 @@ def evaluate_scenarios(data: StudyData, scenarios: list[Scenario], areas: Areas,
         movement=None if brief or data.movement is None else data.movement.movement,
         moves=moves,
         scenarios=scenarios,
+        fishery=study.fishery,
         variables={name: species.columns for name, species in study.species.items()},
         model=projection.model if projection else None,
         recruits=projection.recruits if projection else {},
