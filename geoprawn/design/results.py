@@ -7,9 +7,7 @@ LIMITED = {"catch": "catch", "cpue": "catch rate"}
 
 def limited_metric(results: StudyResults) -> str:
     """What the search may lose only so much of. Under a quota a closure costs effort, which shows in the catch rate."""
-    fishery, scenario = results.fishery, results.scenarios[0]
-    pairs = zip(scenario.quotas(fishery), scenario.only_capped(fishery), strict=True)
-    return "cpue" if any(quota and not capped for quota, capped in pairs) else "catch"
+    return "cpue" if any(results.scenarios[0].seeks_quota(results.fishery)) else "catch"
 
 
 class DesignResults(StudyResults):

@@ -17,6 +17,7 @@ _TIME = re.compile(
 _FILLERS = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=[0-9])(st|nd|rd|th)\b|\bof\b")
 _ORDERS = {"dmy": "day", "mdy": "month", "ymd": "year"}
 _SERIAL_ORIGIN = datetime(1899, 12, 30)
+_DAYS_TO_1904 = 1462
 _LATEST_SHORT_YEAR = 49  # 49 is 2049 and 50 is 1950, as in spreadsheets
 
 
@@ -25,7 +26,7 @@ def month_number(word: str) -> int:
     return next((n for n, name in enumerate(_MONTHS, 1) if len(word) >= 3 and name.startswith(word)), 0)
 
 
-def parse_date(text: str, order: str) -> datetime | None:
+def parse_date(text: str, order: str, from_1904: bool = False) -> datetime | None:
     """The day that `text` means, with `order` "dmy", "mdy" or "ymd" for forms that do not say.
 
     >>> [str(parse_date(t, "dmy").date()) for t in ("25-May-08", "19/05/2007", "20070519", "39221")]
@@ -33,7 +34,7 @@ def parse_date(text: str, order: str) -> datetime | None:
     """
     text = _TIME.sub("", text[:80]).lower()
     if re.fullmatch(r"[1-6][0-9]{4}([.,][0-9]*)?", text):
-        return _SERIAL_ORIGIN + timedelta(days=int(text[:5]))
+        return _SERIAL_ORIGIN + timedelta(days=int(text[:5]) + _DAYS_TO_1904 * from_1904)
     if re.fullmatch(r"[0-9]{8}", text):
         if (year_first := _day(text[:4], text[4:6], text[6:])) or order == "ymd":
             return year_first
@@ -63,11 +64,12 @@ def _day(year: str, month: str, day: str) -> datetime | None:
 
 def dates(table: Table, *columns: str) -> list[pd.Series]:
     """The columns as days, missing where blank."""
-    texts = [table.text(column) for column in columns]
-    distinct = pd.concat(texts).dropna().unique()
+    texts = [table.text(column).astype("category") for column in columns]
+    distinct = dict.fromkeys(written for text in texts for written in text.cat.categories)
     given = table.reading.date_order
     readings = {
-        order: {text: parse_date(text, order) for text in distinct} for order in ([given] if given else _ORDERS)
+        order: {text: parse_date(text, order, table.from_1904) for text in distinct}
+        for order in ([given] if given else _ORDERS)
     }
     order, *rivals = _likely_orders(readings)
     best = readings[order]
@@ -80,7 +82,7 @@ def dates(table: Table, *columns: str) -> list[pd.Series]:
         firsts = " or the ".join(_ORDERS[possible] for possible in (order, *rivals))
         mend = f'Say which with --date-order {" or ".join([order, *rivals])}, or date_order = "{order}" in a study.'
         table.refuse(column, unsure, f"could have the {firsts} first", mend)
-    by_column = [pd.to_datetime(text.map(best)) for text in texts]
+    by_column = [_days(text, best) for text in texts]
     mattered = any(reading != best for reading in readings.values())
     for column, days in zip(columns, by_column, strict=True):
         if days.notna().any() and not rivals:
@@ -92,6 +94,11 @@ def dates(table: Table, *columns: str) -> list[pd.Series]:
                     "Check the years, and write them with four digits."
                 )
     return by_column
+
+
+def _days(text: pd.Series, days: dict[str, datetime | None]) -> pd.Series:
+    distinct = pd.to_datetime(pd.Series([*map(days.__getitem__, text.cat.categories), None], dtype=object))
+    return pd.Series(distinct.to_numpy()[text.cat.codes], text.index, name=text.name)
 
 
 def _likely_orders(readings: dict[str, dict[str, datetime | None]]) -> list[str]:

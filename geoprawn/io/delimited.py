@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -12,6 +13,7 @@ from geoprawn.feedback import warn
 from geoprawn.io.limits import COLUMNS, ROWS, check_shape
 from geoprawn.io.names import known_names
 from geoprawn.io.opening import OpenFile
+from geoprawn.io.stacked import one_table
 from geoprawn.io.text import read_text
 
 _DELIMITERS = "\t;|, "  # of two that fit equally well, the earlier wins
@@ -27,11 +29,12 @@ def too_many_fields(file: OpenFile, row: object) -> InputError:
     )
 
 
-def read_delimited(file: OpenFile, encoding: str | None) -> tuple[pd.DataFrame, str]:
-    """Every row of the file, and the delimiter."""
+def read_delimited(file: OpenFile, encoding: str | None, tables: Sequence[str] = ()) -> tuple[pd.DataFrame, str]:
+    """Every row of the file, and the delimiter. `tables` are those wanted, if it holds several."""
     rows = max(file.counts(b"\n", b"\r"))
     ROWS.check(rows, file)
-    text = read_text(file.real, encoding, file.path)
+    text = one_table(read_text(file.real, encoding, file.path), file, tables)
+    skipped = len(text) - len(text := text.lstrip("\n"))
     hint = _EXCEL_HINT.match(text)
     text = text[hint.end() :] if hint else text
     lines = text[:1_000_000].split("\n", _SAMPLE_ROWS)[:_SAMPLE_ROWS]
@@ -39,8 +42,12 @@ def read_delimited(file: OpenFile, encoding: str | None) -> tuple[pd.DataFrame, 
         delimiter = hint[1] if hint and hint[1] in _DELIMITERS else _delimiter(lines, file)
         width = max(map(len, _split(lines, delimiter)), default=1)
         check_shape(rows, width, file)
+        data = text.encode(errors="replace")
+        if (even := _even_rows(data, delimiter, width)) is not None:
+            return even.set_axis(pd.RangeIndex(skipped + 1, skipped + len(even) + 1)), delimiter
+        text, data = "\n" * skipped + text, b"\n" * skipped + data
         cells = pd.read_csv(
-            io.BytesIO(text.encode(errors="replace")),
+            io.BytesIO(data),
             sep=delimiter,
             names=range(width),
             dtype=str,
@@ -62,6 +69,28 @@ def read_delimited(file: OpenFile, encoding: str | None) -> tuple[pd.DataFrame, 
     else:
         _check_short_rows(cells, text, delimiter, file)
     return _without_row_names(cells, lines, delimiter), delimiter
+
+
+def _even_rows(data: bytes, delimiter: str, width: int) -> pd.DataFrame | None:
+    """The cells, if each line is one row of the full width. Arrow reads such a file several times faster."""
+    import pyarrow as pa
+    from pyarrow import csv as arrow_csv
+
+    if delimiter == " " or (b'"' in data and (b' "' in data or data.count(b'"') % 2)):
+        return None
+    names = [str(number) for number in range(width)]
+    try:
+        table = arrow_csv.read_csv(
+            pa.py_buffer(data),
+            arrow_csv.ReadOptions(column_names=names),
+            arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=b'"' in data),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False),
+        )
+    except pa.ArrowException:
+        return None
+    if table.num_rows != data.count(b"\n") + (not data.endswith(b"\n")):
+        return None
+    return table.combine_chunks().to_pandas().set_axis(range(width), axis=1)
 
 
 def _split(lines: list[str], delimiter: str) -> list[list[str]]:

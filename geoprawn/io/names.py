@@ -56,6 +56,8 @@ USUAL: dict[str, list[list[str]]] = {
         ["effort"],
         ["nights", "nightsfished", "days", "daysfished", "boatdays", "triplength"],
         ["hours"],
+        ["fishingdays", "daysatsea", "seadays"],
+        ["fishinghours", "hoursfished", "apparentfishinghours"],
     ],
     "hours": [
         ["hours", "hrs", *_joined(["hours", "hrs"], ["trawled", "trawl", "fished", "fishing", "towed", "effort"])]
@@ -66,10 +68,27 @@ USUAL: dict[str, list[list[str]]] = {
         _joined(["vessel", "boat"], ["id", "code", "no", "number", "mark"]),
         _joined(["vessel", "boat"], ["name"]),
         ["permit", "licence", "license"],
+        ["mmsi", "ssvid", "imo", "cfr", "veref"],
     ],
-    "grid": [["grid", "gridcode", "gridcell", "gridid", "gridref", "logbookgrid", "cfishgrid"]],
+    "grid": [
+        ["grid", "gridcode", "gridcell", "gridid", "gridref", "logbookgrid", "cfishgrid"],
+        ["csquare", "csquares", "csquarecode", "csq"],
+        [
+            before + name
+            for before in ("", "ices", "stat", "statistical", "le")
+            for name in ("rectangle", "rect", "rec")
+            if before + name != "rec"
+        ],
+    ],
     "site": [["site"], _joined(["site"], ["id", "code", "no", "number", "grid"]), ["subgrid"]],
-    "species": [["species"], _joined(["species"], ["name", "code", "id"]), ["spp", "sp", "taxon", "commonname"]],
+    "species": [
+        ["species"],
+        _joined(["species"], ["name", "code", "id"]),
+        ["spp", "sp", "taxon", "commonname"],
+        ["scientificname", "scientificnameworms"],
+        ["validaphia", "aphiaid"],
+        ["speccode"],
+    ],
     "release_length": [
         _joined(_EVENTS["release"], ["length", "len", "size", "cl", "fl", "lengthmm", "lengthcm"]),
         ["lengthatrelease", "sizeatrelease"],

@@ -12,7 +12,11 @@ _STYLES = {
     r"(?:[eE][-+]?[0-9]+)?"
     for decimal, group in ((".", ","), (",", "."))
 }
-_MISSING_CODES = (-99, -999, -9999, -99999)
+_MISSING_CODES = (-9, -99, -999, -9999, -99999, -999999, -99.9, -999.9, -99.99, -999.99, -9999.9, -32767, -32768)
+_LARGE_CODES = (999, 9999, 99999, 999999, 9999999, 999.9, 9999.9, 999.99)
+_FAR_ABOVE = 10  # times every other value
+_RECTANGLE = r"[0-9]{2}[A-M][0-9]"  # an ICES rectangle, such as 37E5, is no number
+DECLARE_MISSING = "Leave it blank, or give --missing CODE (in a study, missing = [CODE])."
 
 
 def _tidy(text: pd.Series) -> pd.Series:
@@ -38,6 +42,7 @@ def _readings(text: pd.Series) -> tuple[pd.Series, pd.Series]:
     """The cells as numbers with a decimal point, and with a decimal comma."""
     codes, distinct = pd.factorize(text)
     tidy = _tidy(pd.Series(distinct, dtype=str))
+    tidy = tidy.mask(pd.Series(tidy.str.fullmatch(_RECTANGLE).sum() > max(len(tidy) / 2, 1), tidy.index), "")
     point, comma = (pd.Series(np.append(_parse(tidy, mark), np.nan)[codes], text.index) for mark in ".,")
     return point, comma
 
@@ -81,6 +86,8 @@ def measurements(table: Table, column: str) -> pd.Series:
     if table.text(column).isna().all():
         raise InputError(f"Column '{column}' of {table.path} is blank throughout. Fill it, or choose another.")
     coded = values.isin(_MISSING_CODES)
-    if not (values[~coded] < 0).any():
-        table.refuse(column, coded, "looks like a code for a missing value", "Leave it blank.")
+    coded &= not (values[~coded] < 0).any()
+    if (largest := values.max()) in _LARGE_CODES and largest > _FAR_ABOVE * values[values < largest].max() > 0:
+        coded |= values == largest
+    table.refuse(column, coded, "looks like a code for a missing value", DECLARE_MISSING)
     return values

@@ -1,25 +1,36 @@
 """Reading records that have a position: survey sites and logbook entries."""
 
-from collections.abc import Mapping
+import gc
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 from pyproj import CRS, Geod
 
 from geoprawn.errors import InputError, listing, plural
-from geoprawn.feedback import inform, warn
+from geoprawn.feedback import collect_notes, inform, warn
 from geoprawn.io.angles import degrees
 from geoprawn.io.frames import SIMULATED, FileOrFrame, InMemory
+from geoprawn.io.measures import unit_of
 from geoprawn.io.names import is_coordinate, words
-from geoprawn.io.numbers import numbers, numeric_share
+from geoprawn.io.numbers import DECLARE_MISSING, numbers, numeric_share
+from geoprawn.io.problems import strict_attempt
 from geoprawn.io.reading import Keep, Reading
 from geoprawn.io.table import Table, naming, read_table
+from geoprawn.io.units import UnitError, factor_to
+from geoprawn.io.utm import in_one_zone
+from geoprawn.io.validity import without_invalid
 from geoprawn.space.gridcodes import code_centres
+from geoprawn.space.international_grids import coded_cells
 from geoprawn.space.projection import LONLAT, to_lonlat, unwrap
 
 _PLAIN = {"lon", "lat", "x", "y"}
 _LONG_TOW_KM, _IMPOSSIBLE_TOW_KM = 20, 300
+_SAME_PLACE_KM, _SAME_TOW_KM = 5, 50
 
 
 def coordinate_columns(table: Table, prefix: str = "") -> tuple[str, str, bool] | None:
@@ -47,7 +58,8 @@ def positions(table: Table, prefix: str = "") -> gpd.GeoSeries:
     named = set() if prefix else {role.split("_")[0] for role in table.reading.columns}
     columns = None if named & {"start", "end", "grid"} and not named & _PLAIN else coordinate_columns(table, prefix)
     if columns is not None:
-        return _read(table, *columns, f"{prefix.replace('_', ' ')}positions")
+        points = _read(table, *columns, f"{prefix.replace('_', ' ')}positions")
+        return points if prefix or named & _PLAIN else _checked_and_filled(table, points, columns)
     if not prefix and (start := coordinate_columns(table, "start_")):
         return _tow_middles(table, start)
     if not prefix and (grid := table.find("grid")) and "end" not in named:
@@ -56,6 +68,38 @@ def positions(table: Table, prefix: str = "") -> gpd.GeoSeries:
     raise InputError(
         f"{table.path} has no column for '{role}' among {listing(table.cells.columns, 25)}. {naming(role)}"
     )
+
+
+def _other_positions(table: Table, in_degrees: bool) -> Iterator[tuple[str, float, Callable[[Table], gpd.GeoSeries]]]:
+    """Each further way that a table gives positions: a column, the km within which it should agree, and a reader."""
+    with suppress(InputError):
+        if not in_degrees and (lon := table.find("lon")) and (lat := table.find("lat")):
+            yield lon, _SAME_PLACE_KM, lambda rows: _read(rows, lon, lat, True, "other positions")
+    with suppress(InputError):
+        if start := coordinate_columns(table, "start_"):
+            yield start[0], _SAME_TOW_KM, lambda rows: _tow_middles(rows, start)
+
+
+def _checked_and_filled(table: Table, points: gpd.GeoSeries, columns: tuple[str, str, bool]) -> gpd.GeoSeries:
+    """The positions, checked against any others that the table gives, which also fill their blanks."""
+    for column, within_km, read in _other_positions(table, columns[2]):
+        known, others = points.notna(), None
+        with strict_attempt(), suppress(InputError), collect_notes():  # a fault in columns that are not used is none
+            others = read(replace(table, cells=table.cells[known])).dropna() if known.any() else None
+        if others is not None and len(others):
+            # Columns that are not used may leave out their signs.
+            here, there = (np.abs(to_lonlat(p.x, p.y, p.crs)) for p in (points[others.index], others))
+            apart = pd.Series(Geod(ellps="WGS84").inv(*here, *there)[2] / 1000 > within_km, others.index)
+            mend = f"Correct it, or choose the columns to use with --column {'lon' if columns[2] else 'x'}=NAME."
+            if apart.mean() < 0.5 or not columns[2]:
+                table.refuse(columns[0], apart, f"is over {within_km:g} km from where '{column}' puts it", mend)
+            else:
+                warn(f"{table.path.name}: '{columns[0]}' and '{column}' give different places. The first was used.")
+        if (blank := ~known & table.text(column).notna()).any():
+            points = points.copy()
+            points[blank] = read(replace(table, cells=table.cells[blank])).to_crs(points.crs)
+            inform(f"{table.path.name}: '{column}' placed {plural(blank.sum(), table.unit)} with no '{columns[0]}'.")
+    return points
 
 
 def _read(table: Table, first: str, second: str, in_degrees: bool, what: str) -> gpd.GeoSeries:
@@ -70,25 +114,49 @@ def _read(table: Table, first: str, second: str, in_degrees: bool, what: str) ->
     if crs.is_geographic:
         east, north = degrees(table, first, second)
     else:
-        units = table.reading.units or ("km" if all("km" in words(name) for name in (first, second)) else None)
+        units = table.reading.units or _stated_length(table, first, second)
         scale, unit = unit_scale(units, crs), f", in {units}" if units else ""
-        east, north = numbers(table, first) * scale, numbers(table, second) * scale
+        east, north = in_one_zone(table, numbers(table, first) * scale, numbers(table, second) * scale, crs)
         lost = east.notna() & north.notna() & ~np.isfinite(sum(to_lonlat(east, north, crs)))
         table.refuse(first, lost, f"is not on the Earth in {crs.name}", "Check the coordinates and the CRS.")
         east = east.mask(lost)
     nowhere = (east == 0) & (north == 0) & crs.is_geographic
     table.refuse(first, nowhere, "gives 0°, 0°, which usually means no position", "Leave it blank.")
+    coded = (east == north) & (east == -9) & crs.is_geographic
+    if coded.any() and not (north[~coded] + 9).abs().min() < 1:
+        table.refuse(first, coded, "gives −9°, −9°, which looks like a code for no position", DECLARE_MISSING)
     inform(f"{table.path.name}: {what} are '{first}' and '{second}', in {_describe(crs)}{unit}.")
     return _points(east.mask(nowhere), north, crs)
 
 
 def _points(east: pd.Series, north: pd.Series, crs: CRS) -> gpd.GeoSeries:
-    return gpd.GeoSeries.from_xy(east, north, crs=crs).where(east.notna() & north.notna())
+    known, shapes, collecting = (east.notna() & north.notna()).to_numpy(), np.full(len(east), None), gc.isenabled()
+    gc.disable()  # the collector would search a million new points again and again
+    try:
+        shapes[known] = shapely.points(east.to_numpy(float)[known], north.to_numpy(float)[known])
+    finally:
+        if collecting:
+            gc.enable()
+    return gpd.GeoSeries(gpd.array.GeometryArray(shapes, crs), east.index)
+
+
+def _stated_length(table: Table, first: str, second: str) -> str | None:
+    """The unit that the headers of x and y both give."""
+    for name in (first, second):
+        if not (unit := "km" if "km" in words(name) else unit_of(table, name)):
+            return None
+        try:
+            factor_to(unit, "m")
+        except UnitError:
+            return None
+    return unit
 
 
 def unit_scale(units: str | None, crs: CRS) -> float:
-    """What turns coordinates in `units` (m or km) into those of a projected CRS."""
-    return {"m": 1, "km": 1000}[units] / crs.axis_info[0].unit_conversion_factor if units else 1.0
+    """What turns coordinates in `units` of length into those of a projected CRS."""
+    metres = {"m": 1, "km": 1000}.get(units) or factor_to(units, "m") if units else None
+    scale = metres / crs.axis_info[0].unit_conversion_factor if metres else 1.0
+    return 1.0 if abs(scale - 1) < 1e-5 else scale  # a foot is then the CRS's own
 
 
 def _tow_middles(table: Table, columns: tuple[str, str, bool]) -> gpd.GeoSeries:
@@ -99,8 +167,7 @@ def _tow_middles(table: Table, columns: tuple[str, str, bool]) -> gpd.GeoSeries:
     end = _read(table, *ends, "ends of tows").to_crs(start.crs)
     one_end = start.isna() != end.isna()
     start, end = start.where(start.notna(), end), end.where(end.notna(), start)
-    first, last = (to_lonlat(position.x, position.y, start.crs) for position in (start, end))
-    length_km = pd.Series(Geod(ellps="WGS84").inv(*first, *last)[2] / 1000, start.index)
+    length_km = _km_between(start, end)
     usual_km = length_km[length_km > 0].median()
     impossible = length_km > _IMPOSSIBLE_TOW_KM
     table.refuse(
@@ -120,11 +187,32 @@ def _tow_middles(table: Table, columns: tuple[str, str, bool]) -> gpd.GeoSeries:
     return _points(east.mask(impossible), (start.y + end.y) / 2, start.crs)
 
 
+def tow_lengths_km(table: Table) -> pd.Series | None:
+    """The straight way from each tow's start to its end, if the table gives both so that they can be read."""
+    with strict_attempt(), suppress(InputError), collect_notes():
+        if (starts := coordinate_columns(table, "start_")) and (ends := coordinate_columns(table, "end_")):
+            return _km_between(_read(table, *starts, ""), _read(table, *ends, ""))
+    return None
+
+
+def _km_between(start: gpd.GeoSeries, end: gpd.GeoSeries) -> pd.Series:
+    first, last = (to_lonlat(position.x, position.y, position.crs) for position in (start, end))
+    return pd.Series(Geod(ellps="WGS84").inv(*first, *last)[2] / 1000, start.index)
+
+
 def _grid_centres(table: Table, grid: str) -> gpd.GeoSeries:
-    codes, site = table.text(grid), table.find("site")
-    mend = "Write it as W37, or give longitudes and latitudes."
+    codes = table.text(grid)
+    if (coded := coded_cells(codes)) is not None:
+        system, (west, south, east_edge, north_edge) = coded[0], coded[1].T
+        mend = "Correct it. A spreadsheet turns codes such as 37E5 into numbers, unless the column is text."
+        table.refuse(grid, codes.notna() & np.isnan(west), f"is not a code of {system}", mend)
+        inform(f"{table.path.name}: positions are the centres of the {system} in '{grid}'.")
+        lon, lat = (pd.Series(axis / 2, codes.index) for axis in (west + east_edge, south + north_edge))
+        return _points(lon, lat, LONLAT)
+    site = table.find("site")
+    mend = "Write it as W37, 37F1 or 1500:142:1, or give longitudes and latitudes."
     unknown = codes.notna() & np.isnan(code_centres(codes)[0])
-    table.refuse(grid, unknown, "is not a code of the Queensland logbook grid", mend)
+    table.refuse(grid, unknown, "is not a code of the Queensland logbook grid, an ICES rectangle or a C-square", mend)
     east, north = (pd.Series(axis, codes.index) for axis in code_centres(codes, site and numbers(table, site)))
     if site:
         table.refuse(site, codes.notna() & ~unknown & east.isna(), "is not a site of that grid", "Give 1 to 25.")
@@ -138,12 +226,17 @@ def _describe(crs: CRS) -> str:
 
 
 def read_located(path: FileOrFrame | InMemory, reading: Reading) -> tuple[Table, gpd.GeoSeries]:
-    """The rows of a table that have a position, and those positions."""
-    table = read_table(path, reading)
+    """The valid rows of a table that have a position, and those positions."""
+    return located(read_table(path, reading))
+
+
+def located(table: Table) -> tuple[Table, gpd.GeoSeries]:
+    """`read_located` for a table that is already read."""
+    table = without_invalid(table)
     points = positions(table)
     table = table.without(points.isna(), "with no position")
     inform(f"{table.path.name}: read {plural(len(table.cells), 'record')}.")
-    return table, points[table.cells.index]
+    return table, points if len(points) == len(table.cells) else points[table.cells.index]
 
 
 def read_points(

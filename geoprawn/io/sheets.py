@@ -59,8 +59,11 @@ def _has_unworked_formula(archive: zipfile.ZipFile, sheet: str) -> bool:
         return any(b"</f>" in chunk and _UNWORKED.search(chunk) for chunk in iter(lambda: stream.read(1 << 22), b""))
 
 
-def read_xlsx(file: OpenFile) -> pd.DataFrame:
-    """The rows of a workbook's sheet, by their numbers. Formulas give the values that were last saved."""
+def read_xlsx(file: OpenFile) -> tuple[pd.DataFrame, bool]:
+    """The rows of a workbook's sheet, by their numbers, and whether its days count from 1904.
+
+    Formulas give the values that were last saved.
+    """
     import openpyxl
 
     with _reading(file, "xlsx"), file.real.open("rb") as stream:
@@ -71,10 +74,11 @@ def read_xlsx(file: OpenFile) -> pd.DataFrame:
             shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible" or file.part is not None]
             for sheet in shown:
                 sheet.reset_dimensions()  # some programs state them wrongly, which would cut the table short
-            return _chosen_sheet(file, {sheet.title: lambda bound=sheet: bound.values for sheet in shown})  # type: ignore[misc]
+            rows = _chosen_sheet(file, {sheet.title: lambda bound=sheet: bound.values for sheet in shown})  # type: ignore[misc]
+            return rows, book.epoch.year == 1904
 
 
-def read_xls(file: OpenFile) -> pd.DataFrame:
+def read_xls(file: OpenFile) -> tuple[pd.DataFrame, bool]:
     """`read_xlsx` for Excel 97–2003."""
     import xlrd
 
@@ -89,7 +93,7 @@ def read_xls(file: OpenFile) -> pd.DataFrame:
     with _reading(file, "xls"):
         book = xlrd.open_workbook(file_contents=file.real.read_bytes(), logfile=io.StringIO(), ragged_rows=True)
         shown = [sheet for sheet in book.sheets() if not sheet.visibility or file.part is not None]
-        return _chosen_sheet(file, {sheet.name: rows_of(sheet) for sheet in shown})
+        return _chosen_sheet(file, {sheet.name: rows_of(sheet) for sheet in shown}), book.datemode == 1
 
 
 def read_parquet(file: OpenFile) -> pd.DataFrame:

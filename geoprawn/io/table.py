@@ -1,8 +1,10 @@
 """A user's table: finding its columns, filtering its rows, and saying what was left out."""
 
 import re
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import product
 from pathlib import Path
 
 import geopandas as gpd
@@ -13,6 +15,7 @@ import shapely
 from geoprawn.errors import InputError, listing, plural, suggest
 from geoprawn.feedback import Note, inform, record, warn
 from geoprawn.io.cells import read_cells
+from geoprawn.io.darwin_core import archive_members, joined_to_events
 from geoprawn.io.features import attributes, is_gis, read_features
 from geoprawn.io.frames import SIMULATED, FileOrFrame, InMemory, as_cell
 from geoprawn.io.names import MINUTE_WORDS, SECOND_WORDS, USUAL, is_coordinate, key, words
@@ -22,6 +25,9 @@ from geoprawn.io.reading import Reading
 from geoprawn.space.projection import LONLAT
 
 BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "—", ".", "?"}
+_BLANKS_IN_ANY_CASE = {"".join(cased) for blank in BLANKS for cased in product(*zip(blank, blank.upper(), strict=True))}
+_DATRAS_NAMES, _DATRAS_MISSING = {"shootlat", "haulval", "hlnoatlngt", "lngtclass", "hauldur", "speccode"}, "-9"
+_INSTANT = r"\d{4}-\d\d-\d\d([T ]\d\d:.*)?"
 _SAME_PLACE_DEGREES = 0.02  # room for rounding, and for the start of a tow against its middle
 _TOTAL = r"(\S+ )?(sub-?)?totals?( .*)?:?"
 _SUMMARY = r"(sum|mean|average|median|overall)\s*:?"
@@ -38,6 +44,13 @@ class Table:
     delimiter: str = ""
     unit: str = "row"
     marked_simulated: bool = False
+    units: Mapping[str, str] = field(default_factory=dict)  # by header, from a row of units
+    from_1904: bool = False  # whether its day numbers count from then
+
+    @property
+    def headers(self) -> dict[str, str]:
+        """Each header by its `key`, less any that stands twice."""
+        return {key(header): header for header in self.cells.columns.drop_duplicates(keep=False)}
 
     def column(self, name: str) -> str:
         """The header that `name` means, whatever its case, spacing or unit."""
@@ -65,6 +78,11 @@ class Table:
                 )
             if matches:
                 return matches[0]
+        if role == "date":  # ERDDAP calls it the time, which in other tables is the hour of the day
+            times = (
+                self.column(header) for header in self.cells if key(header) in ("time", "timerange", "datetimeutc")
+            )
+            return next((time for time in times if re.fullmatch(_INSTANT, self.cells[time].iloc[0])), None)
         return None
 
     def require(self, role: str) -> str:
@@ -78,11 +96,29 @@ class Table:
 
     def text(self, column: str) -> pd.Series:
         """A column's text, with missing values where it is blank or says NA."""
-        cells = self.cells[column]
-        return cells.mask(cells.str.lower().isin(BLANKS))
+        cells, codes = self.cells[column], self.missing_codes
+        if codes and any(key(column) in tier for role in ("lon", "start_lon", "end_lon") for tier in USUAL[role]):
+            codes = [code for code in codes if not re.fullmatch(r"-?\d\d?", code)]  # 9°W is a place
+        blanks = {
+            code + zeros for code in codes for mark in ".," for zeros in ("", *(mark + "0" * n for n in range(9)))
+        }
+        blank = cells.isin(_BLANKS_IN_ANY_CASE | blanks)
+        return cells.mask(blank) if blank.any() else cells
+
+    @property
+    def is_datras(self) -> bool:
+        """Whether it has the columns of ICES's database of trawl surveys."""
+        return not _DATRAS_NAMES.isdisjoint(map(key, self.cells.columns))
+
+    @property
+    def missing_codes(self) -> list[str]:
+        """What stands for a missing value, beside a blank."""
+        return [_DATRAS_MISSING] * self.is_datras
 
     def refuse(self, column: str, bad: pd.Series, problem: str, mend: str) -> None:
         """Raise an error about the bad cells, if there are any. While problems are gathered, reading goes on."""
+        if not bad.any():
+            return
         rows = bad.index[bad.to_numpy(bool)].difference(list(faulty_rows(self.path, column)))
         if len(rows):
             cells = self.cells.loc[rows, column].astype(str).str[:60]
@@ -144,24 +180,35 @@ def naming(role: str) -> str:
     return f'Name it with --column {role}=NAME, or columns = {{ {role} = "NAME" }} in a study.'
 
 
-def read_table(path: FileOrFrame | InMemory, reading: Reading) -> Table:
-    """Read a table from delimited text, a workbook, Parquet, a GIS file of points, or a frame."""
+def read_table(
+    path: FileOrFrame | InMemory, reading: Reading, tables: Sequence[str] = (), filtered: bool = True
+) -> Table:
+    """Read a table from delimited text, a workbook, Parquet, a GIS file of points, or a frame.
+
+    `tables` are those wanted from a file that holds several. The rows to keep are chosen only if `filtered`.
+    """
+    if (members := archive_members(path)) is not None:
+        events, found = (read_table(member, reading, filtered=False) for member in members)
+        table = replace(found, cells=joined_to_events(found.cells, events.cells, found.path))
+        return table.filtered() if filtered else table
     with opened(path) as file:
-        return table_of(file, reading)
+        return table_of(file, reading, tables, filtered)
 
 
-def table_of(file: OpenFile, reading: Reading) -> Table:
+def table_of(file: OpenFile, reading: Reading, tables: Sequence[str] = (), filtered: bool = True) -> Table:
     """`read_table` for a file that is already open."""
-    table = _point_layer(file, reading) if is_gis(file) else _plain_table(file, reading)
+    table = _point_layer(file, reading) if is_gis(file) else _plain_table(file, reading, tables)
     marked = file.frame is not None and bool(file.frame.attrs.get(SIMULATED))
-    return replace(table, marked_simulated=marked).filtered()
+    table = replace(table, marked_simulated=marked)
+    return table.filtered() if filtered else table
 
 
-def _plain_table(file: OpenFile, reading: Reading) -> Table:
-    cells, delimiter = read_cells(file, reading.encoding)
-    if cells.empty:
+def _plain_table(file: OpenFile, reading: Reading, tables: Sequence[str]) -> Table:
+    asked = [value for name, values in reading.kept_values().items() if key(name) == "recordtype" for value in values]
+    read = read_cells(file, reading.encoding, [*asked, *tables])
+    if (cells := read.cells).empty:
         raise InputError(f"{file} has no records under its header. Add them, or export it again.")
-    table = Table(cells, file.path, reading, delimiter)
+    table = Table(cells, file.path, reading, read.delimiter, units=read.units, from_1904=read.from_1904)
     if not any(re.fullmatch(_TOTAL, value, re.I) for values in reading.kept_values().values() for value in values):
         table = table.without(_totals(cells), "of totals", warning=False)
     return table
@@ -170,7 +217,9 @@ def _plain_table(file: OpenFile, reading: Reading) -> Table:
 def _totals(cells: pd.DataFrame) -> pd.Series:
     """Rows that sum up others. A vessel may be called Total Recall, but its rows are as full as the rest."""
     first = cells.iloc[:, :3]
-    worded = first.apply(lambda column: column.str.lower().str.contains("total|sum|me[ad]|average|overall")).any(axis=1)
+    worded = first.apply(lambda column: column.str.contains("total|sum|me[ad]|average|overall", case=False)).any(axis=1)
+    if not worded.any():
+        return worded
 
     def label(pattern: str) -> pd.Series:
         matches = first[worded].apply(lambda column: column.str.fullmatch(pattern, case=False))

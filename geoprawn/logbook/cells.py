@@ -92,6 +92,13 @@ def reporting_cells(
     return pd.Series(cells.index[place], located.index).reindex(points.index), cells
 
 
+def cells_of_codes(coded: pd.DataFrame) -> gpd.GeoDataFrame:
+    """The cells of `reporting_cells`, from each record's `cell` and its `west`, `south`, `east` and `north`."""
+    cells = coded.dropna().groupby("cell").first()
+    centres = {"lon": (cells["west"] + cells["east"]) / 2, "lat": (cells["south"] + cells["north"]) / 2}
+    return gpd.GeoDataFrame(centres, geometry=shapely.box(*cells.to_numpy().T), crs=LONLAT)
+
+
 def cell_totals(
     records: pd.DataFrame,
     catch: Sequence[str] = ("catch",),

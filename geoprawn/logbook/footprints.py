@@ -139,8 +139,18 @@ def locate(
     places, place = np.unique(np.column_stack([x, y, sizes]), axis=0, return_inverse=True)
     centres, halves = places[:, :2], places[:, 2:] / 2
     shapes = shapely.box(*(centres - halves).T, *(centres + halves).T) if size else shapely.points(centres)
-    shapes = np.array(project(gpd.GeoDataFrame(geometry=shapes, crs=source_crs), crs).geometry.values)
-    if size and land is not None:
+    return _in_water(gpd.GeoDataFrame(geometry=shapes, crs=source_crs), place, crs, land if size else None)
+
+
+def locate_cells(bounds: Floats, crs: CRS, land: shapely.Geometry | None) -> Footprints:
+    """`locate` for records that give their cell's west, south, east and north in degrees."""
+    cells, place = np.unique(bounds, axis=0, return_inverse=True)
+    return _in_water(gpd.GeoDataFrame(geometry=shapely.box(*cells.T), crs=LONLAT), place.ravel(), crs, land)
+
+
+def _in_water(places: gpd.GeoDataFrame, place: NDArray[np.intp], crs: CRS, land: shapely.Geometry | None) -> Footprints:
+    shapes = np.array(project(places, crs).geometry.values)
+    if land is not None:
         shapely.prepare(land)
         for index in np.flatnonzero(shapely.intersects(land, shapes)):
             water = polygonal(shapes[index].difference(land))

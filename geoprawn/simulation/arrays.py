@@ -169,7 +169,7 @@ class Scratch(NamedTuple):
     rates: Floats  # gear, (LANDED, EARNED, DISCARDED): for a unit of effort in one place
     reopened: Floats  # fleet, zone: 1 where a standing closure is lifted this month. It is empty if none ever is.
     reopening: Floats  # fleet, month, (INTERCEPT, SLOPE): of log effort per km² on log value
-    quota_search: Floats  # fleet, (FACTOR, ELASTICITY, LAST_FACTOR, LAST_FILL)
+    quota_search: Floats  # fleet, (FACTOR, ELASTICITY, LAST_FACTOR, LAST_FILL, ENTERED)
     eggs: Floats  # species, place, 1: so far this year
     settling: Floats  # species, place: this year's factor on its recruits, which is 1 for one pool of larvae
     supply: Floats  # the start and then each year, species, place: of larvae, unless all are pooled

@@ -24,6 +24,7 @@ def with_fleets(
     `catch` and `effort` are those of the kernel's record, and `price` is a factor by scenario and year.
     """
     fishery, tonnes, money = model.fishery, {"units": "t"}, {"units": "currency of the prices"}
+    effort = effort / model.effort_weight[:, None]  # in each fleet's own unit
     discarding = any(gears.discarded.any() for gears in model.gears)
     has_ports, costs = np.array([bool(fleet.ports) for fleet in fishery.fleets]), fishery.costs
     by_fleet, by_species = (*_YEARLY, "fleet"), (*_YEARLY, "fleet", "species")

@@ -91,7 +91,7 @@ def _effort(model: OperatingModel, scenarios: Sequence[Scenario], use_normals: F
         if scenario.prices is not None and (use := fishery.effort_use) is not None:
             expected = share_used(use, allowed, scenario.prices, use_normals.shape[1])
             effort[row, ..., 0] *= np.clip(expected + use.sd * use_normals, 0, 1)
-    return effort
+    return effort * model.effort_weight
 
 
 def _in_places(

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from geoprawn.errors import InputError
+from geoprawn.feedback import assume
 from geoprawn.numerics import Floats, ratio
 from geoprawn.simulation.arrays import DISCARDED, LANDED
 from geoprawn.simulation.equilibrium import equilibrium_year
@@ -12,6 +13,7 @@ from geoprawn.simulation.model import OperatingModel
 
 _TOLERANCE = 5e-3
 _LONGEST_STEP = 20.0
+_FIRST_SHARE = 0.1  # of the main fleet's fishing, where the whole catch is not stated
 
 
 def _stated_t(model: OperatingModel, species: str) -> Floats:
@@ -32,19 +34,26 @@ def _counted(model: OperatingModel, species: str) -> Floats:
 
 def with_first_guess(model: OperatingModel) -> OperatingModel:
     """The model with catchabilities that suit the stated catches, were all gears and grounds alike."""
-    species, effort = [], model.start_effort
+    species, effort = [], model.start_effort / model.effort_weight
     for stock in model.species:
         stated, whole = _stated_t(model, stock.name), stock.status and stock.status.catch_t
         relative = np.where(stated == 0, 0, [gear.relative_catchability for gear in model.fishery.gears(stock.name)])
+        relative = np.where(stated > 0, ratio(_FIRST_SHARE * effort[0], effort), relative)
         if isinstance(whole, float | int):
             if (rest := whole - np.nansum(stated * _counted(model, stock.name))) <= 0:
                 raise InputError(
                     f"The further fleets' catch_t of '{stock.name}' comes to {whole - rest:,g} t, which leaves the "
                     f"main fleet none of the {whole:,g} t in its status. Give the catch of all the fleets there."
                 )
-            per_tonne = (relative * effort)[np.isnan(stated)].sum() / rest
+            per_tonne = relative[0] * effort[0] / rest
             relative = np.where(stated > 0, ratio(stated * per_tonne, effort), relative)
         species.append(replace(stock, relative_catchability=stock.relative_catchability or tuple(relative.tolist())))
+        for fleet, gear in zip(model.fishery.fleet, model.fishery.gears(stock.name)[1:], strict=True):
+            if gear.catch_t is None and gear.relative_catchability == 1 and any(g.catch_t for g in fleet.gear.values()):
+                assume(
+                    f"'{fleet.name}' has no catch_t of '{stock.name}', so it is assumed to fish that as hard, beside "
+                    "the main fleet, as it does its other species."
+                )
     return model.with_species(species)
 
 

@@ -8,11 +8,13 @@ import numpy as np
 from geoprawn.biology.growth import mean_length
 from geoprawn.biology.life_history import selection_ogive
 from geoprawn.errors import InputError
+from geoprawn.feedback import warn
 from geoprawn.numerics import Flags, Floats
 from geoprawn.simulation.fleet_settings import Gear
 from geoprawn.simulation.stock import Stock
 
 BY_GRADE, BY_WEIGHT = range(2)
+_CAUGHT_YOUNGER = 0.9  # a selectivity at the first age above which younger animals would be caught too
 _NEARLY_GROWN = 0.97  # of the asymptotic length
 
 
@@ -40,8 +42,11 @@ class Gears(NamedTuple):
         return self.landed * (self.price @ np.array([value, weight_kg]))
 
 
-def gears_of(stock: Stock, gears: Sequence[Gear]) -> Gears:
-    """The gears' effect on a species. An age is taken to have the mean length of each sex."""
+def gears_of(stock: Stock, gears: Sequence[Gear], effort_weight: Floats) -> Gears:
+    """The gears' effect on a species. An age is taken to have the mean length of each sex.
+
+    They are for a unit of effort times its `effort_weight`. A gear that states no catchability has the main one's.
+    """
     biology, rows, prices = stock.biology, [], []
     sexes, ages = (biology.female, biology.male), biology.first_age_months + np.arange(biology.ages)
     lengths, l_inf_mm = np.array([mean_length(ages, sex) for sex in sexes]), max(sex.l_inf_mm for sex in sexes)
@@ -55,7 +60,15 @@ def gears_of(stock: Stock, gears: Sequence[Gear]) -> Gears:
         caught = stock.at_age.selectivity
         if gear.selectivity_l50_cm is not None:
             caught = selection_ogive(lengths, 10 * gear.selectivity_l50_cm, l_inf_mm).mean(axis=0)
-        caught = caught * (stock.relative_catchability or [g.relative_catchability for g in gears])[index]
+            if caught[0] > _CAUGHT_YOUNGER:
+                warn(
+                    f"A gear catches '{stock.name}' from {gear.selectivity_l50_cm:g} cm, but the model's youngest are "
+                    f"{lengths[:, 0].mean() / 10:.3g} cm. Its catch is taken from older animals, which understates the "
+                    "harm. To follow younger ones, give the species that selectivity, and the other gears their own."
+                )
+        if gear.catch_t is not None or gear.relative_catchability != 1:
+            nominal = (stock.relative_catchability or [g.relative_catchability for g in gears])[index]
+            caught = caught * nominal / effort_weight[index]
         kept = gear.landed * (lengths >= 10 * (gear.min_size_cm or 0)).mean(axis=0)
         rows.append([caught * (kept + (1 - kept) * (gear.discard_mortality or 0)), caught * kept, caught * (1 - kept)])
         prices.append((1, 0) if gear.price_per_kg is None else (0, gear.price_per_kg))

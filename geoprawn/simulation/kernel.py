@@ -29,7 +29,7 @@ from geoprawn.simulation.fleet import BASELINE, PREFERRED, allocate, effort_shar
 from geoprawn.simulation.harvest_control import harvest_control_rule
 from geoprawn.simulation.lanes import LANES, add, compiled, get, if_positive, put, zeros
 from geoprawn.simulation.larvae import keep_starting_supply, keep_supply, recruits_from, settle
-from geoprawn.simulation.open_access import enter_and_leave
+from geoprawn.simulation.open_access import enter_and_leave, limit_entry
 from geoprawn.simulation.population import add_expected_earnings, fish, main_fleet_catch, move, recruit
 from geoprawn.simulation.quota import FACTOR, MOST_PASSES, adjust_effort, back_to_january, begin_search, keep_january
 
@@ -256,8 +256,9 @@ def run(
             settle(stocks, draws, start, species, max(spawned + 1, 0), eggs, scratch)
         for lane in range(LANES):
             allowed, index_low = harvest_control_rule(plans, draws, start, record, scenario[lane], lane, year)
-            state[ALLOWED, lane], state[ALARM, lane] = allowed, index_low
             begin_search(plans, scenario[lane], lane, year, scratch.quota_search)
+            state[ALLOWED, lane] = limit_entry(plans, scenario[lane], lane, allowed, scratch.quota_search)
+            state[ALARM, lane] = index_low
         if has_quota:
             keep_january(scratch, record, january)
         for attempt in range(MOST_PASSES):

@@ -2,7 +2,7 @@
 
 The survey's recruits are placed as it mapped them, and so are the older animals: by its spawners, or else by its stock
 less its recruits. The older animals keep the weight that the status gives them. The year class is as strong beside them
-as in that survey, against the same ratio in all the surveys.
+as in that survey, against the same ratio in the surveys of its season.
 """
 
 import numpy as np
@@ -21,11 +21,11 @@ def latest_factors(model: OperatingModel, species: int, variant: Ints, numbers: 
     latest, pooled, draw = stock.observations.latest, stock.observations.maps, model.conditioned.map_draw[variant]
 
     def change(role: str, modelled: Floats | None = None) -> Floats:
-        """The survey's map over the model's, times its total over the pooled one. The stock's is the pooled map."""
+        """The survey's map over the model's, times its strength. The model's stock is the pooled map."""
         now, usual = (maps[role][draw % len(maps[role])] for maps in (latest.maps, pooled))
         steady, trace = usual if modelled is None else modelled * (area > 0), _TRACE * area / area.sum()
         found, expected = (ratio(amounts, amounts.sum(axis=1, keepdims=True)) + trace for amounts in (now, steady))
-        return ratio(found, expected, 1.0) * ratio(now.sum(axis=1), usual.sum(axis=1), 1.0)[:, None]
+        return ratio(found, expected, 1.0) * latest.strength[role]
 
     slot, mass = np.arange(numbers.shape[2]), numbers * model.stocks.weight_kg[species]
     young, older = slot < 0, slot >= stock.last_recruit_age

@@ -85,8 +85,17 @@ class OperatingModel:
 
     @property
     def fleet_effort(self) -> Floats:
-        """The usual yearly effort of each fleet, the main one first."""
-        return np.array([self.fishery.effort or 0.0, *(fleet.effort for fleet in self.fishery.fleet)], float)
+        """The usual yearly effort of each fleet, the main one first, in the main one's units."""
+        return (
+            np.array([self.fishery.effort or 0.0, *(fleet.effort for fleet in self.fishery.fleet)]) * self.effort_weight
+        )
+
+    @cached_property
+    def effort_weight(self) -> Floats:
+        """A unit of each fleet's effort in the main one's units: its mean catchability, if its catches give that."""
+        stated = np.array([[bool(gear.catch_t) for gear in self.fishery.gears(s.name)] for s in self.species])
+        solved = np.array([stock.relative_catchability or stated[0] * 0 + 1 for stock in self.species], float)
+        return ratio((solved * stated).sum(axis=0), stated.sum(axis=0), 1.0)
 
     @property
     def gear_count(self) -> int:
@@ -101,7 +110,10 @@ class OperatingModel:
     @cached_property
     def gears(self) -> list[Gears]:
         """Each species' factors by gear and age."""
-        return [gears_of(stock, self.fishery.gears(stock.name)[: self.gear_count]) for stock in self.species]
+        return [
+            gears_of(stock, self.fishery.gears(stock.name)[: self.gear_count], self.effort_weight)
+            for stock in self.species
+        ]
 
     @cached_property
     def gear_power(self) -> Floats:

@@ -4,11 +4,22 @@ The start is taken to be steady, so a fleet then earns just enough over its cost
 """
 
 from geoprawn.numerics import Floats, Ints
-from geoprawn.simulation.arrays import EARNED, SPENT, STEAMED, FishingGround, Plans, Record, Start
+from geoprawn.simulation.arrays import EARNED, NO_INDEX, SPENT, STEAMED, FishingGround, Plans, Record, Start
 from geoprawn.simulation.lanes import LANES, compiled
-from geoprawn.simulation.quota import FACTOR
+from geoprawn.simulation.quota import ENTERED, FACTOR
 
 _FASTEST = 1.5  # the most that effort is multiplied or divided by in a year
+
+
+@compiled
+def limit_entry(plans: Plans, scenario: int, lane: int, allowed: float, search: Floats) -> float:
+    """Under open access, a harvest control rule's `allowed` share is a ceiling. Returns the share still to apply."""
+    cuts_effort = plans.index_kind[scenario] != NO_INDEX and plans.least_effort_share[scenario] < 1
+    if not (plans.open_access[scenario, 0] and cuts_effort and allowed > 0):
+        return allowed
+    search[0, ENTERED, lane] = min(search[0, ENTERED, lane], allowed)
+    search[0, FACTOR, lane] = min(search[0, FACTOR, lane], allowed)
+    return 1.0
 
 
 @compiled
@@ -29,4 +40,4 @@ def enter_and_leave(
                 revenue += record.fleet_catch[year, fleet, species, EARNED, lane]
             change = min(max((revenue / cost / usual) ** ground.open_access_rate[fleet], 1 / _FASTEST), _FASTEST)
             ceiling = plans.effort_ceiling[scenario[lane], fleet]
-            search[fleet, FACTOR, lane] = min(search[fleet, FACTOR, lane] * change, ceiling)
+            search[fleet, ENTERED, lane] = min(search[fleet, FACTOR, lane] * change, ceiling)

@@ -28,7 +28,7 @@ def _periods(scenario: Scenario) -> tuple[Flags, Ints]:
 
 def _quota_kg(model: OperatingModel, scenario: Scenario) -> list[list[float]]:
     quotas = scenario.quotas(model.fishery)
-    if any(quotas) and scenario.closure and scenario.displaced == "leaves":
+    if any(scenario.seeks_quota(model.fishery)) and scenario.closure and scenario.displaced == "leaves":
         raise InputError(
             f"In '{scenario.name}' displaced effort leaves, but under a quota the boats that stay would catch its "
             'share. Give a lower quota with displaced = "moves", or take out the quotas.'

@@ -12,7 +12,7 @@ from geoprawn.numerics import Floats, Ints
 from geoprawn.simulation.arrays import DISCARDED, LANDED, UNCAUGHT, January, Plans, Record, Scratch
 from geoprawn.simulation.lanes import LANES, compiled
 
-FACTOR, ELASTICITY, LAST_FACTOR, LAST_FILL = range(4)
+FACTOR, ELASTICITY, LAST_FACTOR, LAST_FILL, ENTERED = range(5)
 MOST_PASSES = 20
 _TOLERANCE = 1e-4  # of the quota
 _FIRST_ELASTICITY, _LEAST_ELASTICITY = 0.8, 0.05  # of the catch to the effort
@@ -60,10 +60,13 @@ def back_to_january(january: January, year: int, scratch: Scratch, record: Recor
 
 @compiled
 def begin_search(plans: Plans, scenario: int, lane: int, year: int, search: Floats) -> None:
-    """Start from last year's factor. It is 1 for a fleet with no quota, and 0 for one with a quota of nothing."""
+    """Start from last year's factor, or that of open access. It is 1 with neither, and 0 under a quota of nothing."""
     for fleet in range(len(search)):
         if year == 0:
             search[fleet, FACTOR, lane], search[fleet, ELASTICITY, lane] = 1.0, _FIRST_ELASTICITY
+            search[fleet, ENTERED, lane] = 1.0
+        if plans.open_access[scenario, fleet]:
+            search[fleet, FACTOR, lane] = search[fleet, ENTERED, lane]
         for species in range(plans.quota_kg.shape[2]):
             if plans.quota_kg[scenario, fleet, species] == 0:
                 search[fleet, FACTOR, lane] = 0.0
@@ -96,6 +99,8 @@ def adjust_effort(plans: Plans, scenario: Ints, allowed: Floats, year: int, scra
             if fill < 0 or factor == 0 or share == 0:
                 continue
             fill, ceiling = fill / share, plans.effort_ceiling[scenario[lane], fleet]
+            if plans.open_access[scenario[lane], fleet]:
+                ceiling = search[fleet, ENTERED, lane]
             if fill < 1 - _TOLERANCE and factor == ceiling:
                 record.fleet[year, UNCAUGHT, lane] = max(record.fleet[year, UNCAUGHT, lane], sought * (1 - fill))
             elif abs(fill - 1) > _TOLERANCE:

@@ -109,7 +109,7 @@ def project(
         "rates": (gears, 3),
         "reopened": (reopening, zones),
         "reopening": (reopening, 12, 2),
-        "quota_search": (fleets, 4),
+        "quota_search": (fleets, 5),
         "eggs": (species, places, 1),
         "settling": (species, places),
         "supply": (years + 1, len(larvae.kind), places),

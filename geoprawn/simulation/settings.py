@@ -294,9 +294,15 @@ class Scenario(Settings):
             for fleet, quota in enumerate(self.quotas(fishery))
         ]
 
+    def seeks_quota(self, fishery: Fishery) -> list[bool]:
+        """Which fleets fish until they have landed a quota."""
+        pairs = zip(self.quotas(fishery), self.only_capped(fishery), strict=True)
+        return [bool(quota) and not capped for quota, capped in pairs]
+
     def open_access(self, fishery: Fishery) -> list[bool]:
-        """Which fleets' effort enters and leaves with profit. A quota takes the place of that."""
-        return [bool(f.open_access_rate) and not q for f, q in zip(fishery.fleets, self.quotas(fishery), strict=True)]
+        """Which fleets' effort enters and leaves with profit. A quota on landings takes the place of that."""
+        pairs = zip(fishery.fleets, self.seeks_quota(fishery), strict=True)
+        return [bool(fleet.open_access_rate) and not seeking for fleet, seeking in pairs]
 
     def effort_ceilings(self, fishery: Fishery) -> list[float]:
         """The most effort that a quota or open access draws from each fleet, over that planned.
@@ -305,9 +311,9 @@ class Scenario(Settings):
         """
         limited = [self.effort is not None or self.prices is not None]
         limited += [fleet.name in self.fleet_effort for fleet in fishery.fleet]
-        return [
-            1.0 if any(pair) else MOST_EFFORT_FOR_QUOTA for pair in zip(limited, self.only_capped(fishery), strict=True)
-        ]
+        pairs = zip(self.only_capped(fishery), self.open_access(fishery), strict=True)
+        limited = [stated or (capped and not is_open) for stated, (capped, is_open) in zip(limited, pairs, strict=True)]
+        return [1.0 if is_limited else MOST_EFFORT_FOR_QUOTA for is_limited in limited]
 
     @model_validator(mode="after")
     def _rule_and_closures_agree(self) -> Self:

@@ -42,7 +42,9 @@ def with_stated_status(model: OperatingModel) -> OperatingModel:
                 deadliest = (mix @ gears.killed).max() / stock.at_age.selectivity.max()
                 stock = _with_catchability(stock, mortality / effort / deadliest)
             case {"depletion": depletion}:
-                eggs = spawning_potential(depletion, stock.biology.recruitment.steepness, curves.ricker)
+                eggs = spawning_potential(
+                    min(depletion * stock.larval_factor, 0.99), stock.biology.recruitment.steepness, curves.ricker
+                )
                 if eggs < curves.eggs.min():
                     raise InputError(
                         f"No fishing brings '{stock.name}' to a depletion of {depletion:.3g}, since so many spawn "

@@ -25,6 +25,7 @@ class LatestSurvey:
 
     maps: Mapping[str, Floats]
     month: int
+    strength: Mapping[str, float]  # each map's total, over the mean of those of the surveys in that season
     recruits_cm: Sequence[float] | None = None  # the least and the greatest length of what it counts as recruits
 
 
@@ -58,6 +59,7 @@ class Stock:
     relative_catchability: tuple[float, ...] | None = None  # by fleet, where stated catches have set it
     larval_km: float | None = None  # with neither this nor the next, larvae come from one pool
     larval_matrix: Floats | None = None  # from region, to region
+    larval_factor: float = 1.0  # its unfished eggs as the larvae move, over those with one pool
 
     @property
     def disperses(self) -> bool:

@@ -1,7 +1,8 @@
 """From single animals to a value for each tow.
 
 `animals` has the columns tow, species, sex, length_mm, weight_g, mature (1 or 0), count and month, blank
-where unknown. `effort` is indexed by tow and holds every tow that fished, so an empty one comes out as zero.
+where unknown, and `uncounted` where a catch was only weighed. `effort` is indexed by tow and
+holds every tow that fished, so an empty one comes out as zero.
 """
 
 from collections.abc import Iterator
@@ -88,7 +89,10 @@ def site_values(
     for prefix, member in kinds.items():
         amounts = {"n": member * 1.0} | ({"kg": member * animals["kg"]} if animals["kg"].notna().all() else {})
         for unit, amount in amounts.items():
-            yield prefix + unit, (total := summed(amount))
+            total = summed(amount)
+            if unit == "n":
+                total = total.mask(summed(member & animals["uncounted"]) > 0)
+            yield prefix + unit, total
             if per:
                 yield f"{prefix}{unit}_per_{per}", total / effort
     length = animals["length_mm"]
@@ -122,7 +126,7 @@ def _eggs(animals: pd.DataFrame, rules: SpeciesRules, biology: Biology | None, l
 
 def composition(animals: pd.DataFrame) -> pd.DataFrame:
     """Each species' number and weight, and their shares of the catch (Turnbull et al. 2009, Table 3.2)."""
-    amounts = pd.DataFrame({"n": animals["count"], "kg": animals["count"] * animals["kg"]})
+    amounts = pd.DataFrame({"n": animals["count"].mask(animals["uncounted"]), "kg": animals["count"] * animals["kg"]})
     table = amounts.groupby(animals["species"]).sum(min_count=1).sort_values("n", ascending=False, kind="stable")
     shares = {f"{unit}_share": table[unit] / table[unit].sum(skipna=False) for unit in ("n", "kg")}
     return table.assign(**shares).reset_index()

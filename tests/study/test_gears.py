@@ -80,6 +80,32 @@ def test_a_fleet_that_takes_only_bycatch_gets_its_stated_tonnes():
     assert by_fleet["discards_t"].tolist() == pytest.approx([0, 0, 200, 0], rel=0.01)
 
 
+def test_the_unit_of_a_fleet_s_effort_changes_nothing_where_it_states_its_catch():
+    rule = {"kind": "catch-rate-trigger", "species": "cod", "threshold": 1.1, "least_effort_share": 0.5}
+    tables = []
+    for effort in (10, 1e6):
+        fleet = {"name": "line", "effort": effort, "gear": {"cod": {"catch_t": 300}}}
+        results = gp.run(mixed({}, fishery={"fleet": [fleet]}, scenario=[{"name": "rule", "rule": rule}]))
+        tables.append(results.tables["effects"]["change"])
+        assert results.tables["by_fleet"].query("fleet == 'line'")["effort"].tolist() == pytest.approx([effort] * 6)
+    np.testing.assert_allclose(*tables, atol=1e-6)
+
+
+def test_open_access_keeps_to_a_harvest_control_rule_and_goes_on_under_a_loose_cap():
+    rule = {"kind": "hockey-stick", "species": "cod", "threshold": 2, "limit": 1.9, "least_effort_share": 0.5}
+    closed = {"closure": [{"area": "west"}]}
+    scenarios = [
+        {"name": "rule", "rule": rule},
+        closed | {"name": "a"},
+        closed | {"name": "b", "quota_t": {"skate": 1e6}},
+    ]
+    runs = gp.run(mixed(fishery={"open_access_rate": 1}, scenario=scenarios)).datasets["trajectories"]
+    ruled, free, capped = runs["effort"].values
+    np.testing.assert_allclose(ruled, 500)
+    np.testing.assert_allclose(capped, free)
+    assert free[:, -1].max() < 950
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [

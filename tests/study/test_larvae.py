@@ -8,7 +8,7 @@ from geoprawn.errors import InputError
 from geoprawn.io.inputs import Inputs
 from geoprawn.study.read.larvae import read_larval_matrix
 from tests.making import value
-from tests.study.fisheries import SLOPE, changes, steady_study
+from tests.study.fisheries import SLOPE, changes, first_year, steady_study
 from tests.worlds import build
 
 DOWNSTREAM = ((0.2, 0.3, 0.3), (0, 0.1, 0.2), (0, 0, 0.1))
@@ -34,18 +34,20 @@ def test_a_matrix_has_the_simulator_s_effect(tmp_path):
     study = steady_study(world, tmp_path, species={"stock": {"larval_matrix": matrix}})
     results = gp.evaluate(study, tmp_path / "closure.geojson")
     assert changes(results)[0] == pytest.approx(world.spawners, rel=0.2)
+    assert first_year(results, "spawners") == pytest.approx(world.depletion, rel=0.01)
     assert results.tables["reference_points"]["effort_msy"].item() == pytest.approx(1000, rel=0.05)
     assert abs(pooled(results) - world.spawners) > 2 * abs(changes(results)[0] - world.spawners)
 
 
-def read(folder, text):
+def read(folder, text, only=False):
     (folder / "larvae.csv").write_text(text)
-    return read_larval_matrix("larvae.csv", Inputs(folder), ["a", "b"])
+    return read_larval_matrix("larvae.csv", Inputs(folder), ["a", "b"], only)
 
 
 def test_a_matrix_may_be_long_or_wide(tmp_path):
     for text in "From,To,share\nb,a,0.1\na,b,0.7\na,a,0.3", "from,b,a\na,0.7,0.3\nb,0,0.1":
         assert read(tmp_path, text).tolist() == [[0.3, 0.7], [0.1, 0]]
+    assert read(tmp_path, "from,a,b,c\na,0.3,0.2,0.5\nb,0.1,0,0\nc,0,0,1", only=True).tolist() == [[0.3, 0.2], [0.1, 0]]
 
 
 @pytest.mark.parametrize(

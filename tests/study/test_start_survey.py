@@ -36,12 +36,12 @@ def world():
 def study_of(world, folder, start_survey):
     today = world.start.numbers.copy()
     today[0, : YOUNG + 1, world.population.fleet.closed] *= 5
-    survey = pd.concat(
-        [census(world, today, 2024), *[census(world, world.start.numbers, 2020)] * 12], ignore_index=True
-    )
+    years = {2024: today} | dict.fromkeys(range(2012, 2024), world.start.numbers)
+    survey = pd.concat([census(world, numbers, year) for year, numbers in years.items()], ignore_index=True)
     as_it_is = {"spawning_months": None, "selectivity_l50_cm": None, "min_size_cm": FISH.length_mm(26.5) / 10}
     keys = {
-        "survey": {"file": survey},
+        "survey": {"file": survey, "pool_variogram": True},
+        "space": {"cell_km": 1.5},
         "species": {"stock": {"recruits": "small", "spawners": "adults", "life_history": as_it_is}},
         "fishery": {"response": 0},
     }
@@ -57,6 +57,14 @@ def test_a_strong_year_class_gives_the_simulator_s_catches(world, tmp_path):
     true = [year.catch / world.start.catch for year in years]
     assert max(true) > 1.4
     np.testing.assert_allclose(runs["catch"].median("replicate").squeeze() / world.catch_t, true, rtol=0.1)
+
+
+def test_the_season_is_not_taken_for_a_year_class(world, tmp_path):
+    spring = census(world, world.start.numbers, 2024).assign(survey="spring", date="2024-04-01")
+    survey = pd.concat([spring.assign(small=spring["small"] / 9), spring.assign(survey="autumn", date="2024-10-01")])
+    keys = {"survey": {"file": survey.reset_index()}, "species": {"stock": {"recruits": "small"}}, "movement": None}
+    runs = gp.run(steady_study(world, tmp_path, simulation={"start_survey": "latest", "years": 2}, **keys))
+    np.testing.assert_allclose(runs.datasets["trajectories"]["catch"].median("replicate"), world.catch_t, rtol=0.05)
 
 
 def test_a_survey_that_is_not_there_is_refused(world, tmp_path):

@@ -6,8 +6,6 @@ import pandas as pd
 import pytest
 
 import geoprawn as gp
-from geoprawn.errors import InputError
-from geoprawn.io.units import TONNES, TONNES_PER_KM2, factor_in, stated_factor
 from tests.making import value, warned
 from tests.study.fisheries import SLOPE, steady_study
 from tests.worlds import FISH, build
@@ -41,27 +39,3 @@ def test_a_catch_in_the_wrong_unit_is_caught_by_both(world, tmp_path):
     results = checked(world, tmp_path, too_small=10)
     assert value(results.tables["tonnes"], "ratio", quantity="catch") == pytest.approx(0.1, rel=0.01)
     assert warned(results, "The survey finds") and warned(results, "The model catches")
-
-
-@pytest.mark.parametrize(
-    ("header", "factor"),
-    [
-        ("d_t_per_km2", 1),
-        ("Density (kg/km²)", 1e-3),
-        ("biomass g/m^2", 1),
-        ("lbs_per_nm2", 0.45359237e-3 / 1.852**2),
-        ("kg_per_100m2", None),
-        ("thousand t per km2", None),
-        ("log kg/ha", None),
-        ("tons/km2", None),
-        ("count_per_km2", None),
-        ("kg", None),
-    ],
-)
-def test_a_unit_is_read_whole_or_not_at_all(header, factor):
-    assert factor_in(header, TONNES_PER_KM2) == (factor and pytest.approx(factor))
-
-
-def test_a_stated_unit_must_be_of_the_right_kind():
-    with pytest.raises(InputError, match="such as"):
-        stated_factor("kg/km2", TONNES)

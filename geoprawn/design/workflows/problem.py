@@ -18,8 +18,8 @@ from geoprawn.feedback import collect_notes, inform, warn
 from geoprawn.io.months import parse_months
 from geoprawn.movement.lattice import Lattice
 from geoprawn.settings import Name, NotNegative, Positive, Settings
-from geoprawn.simulation.conditioning import fit
 from geoprawn.simulation.fleet_settings import FleetNames
+from geoprawn.simulation.larval_reference import fit_with_larvae
 from geoprawn.simulation.model import OperatingModel
 from geoprawn.simulation.settings import Closure, Scenario
 from geoprawn.space.pieces import Pieces
@@ -64,7 +64,12 @@ class DesignSettings(Settings):
             raise InputError(
                 f"Only males of '{self.species}' are caught, so no closure adds eggs. Try one with evaluate."
             )
-        if self.months is not None and not set(parse_months(self.months)) & set(study.fishery.months):
+        own_seasons = study.logbook is not None and study.logbook.fleet
+        if (
+            self.months is not None
+            and not own_seasons
+            and not set(parse_months(self.months)) & set(study.fishery.months)
+        ):
             raise InputError(f"Nobody fishes in the months '{self.months}'. Give months within the season.")
 
 
@@ -100,9 +105,10 @@ class DesignProblem:
                 model, cell = _model_to_condition(data, minutes, pieces, cell)
             else:
                 model = turnbull_model(data, pieces, fine=True, draws=False)
-            fitted = fit(model)
+            fitted = fit_with_larvae(model)
         model, catchability = fitted.model, fitted.reference.catchability
-        fished = [month for month in study.fishery.months if model.pattern[month - 1] > 0]
+        busy = model.patterns[study.fishery.shut_out(request.closure)].sum(axis=0)
+        fished = [month for month in np.roll(range(1, 13), 1 - study.fishery.season[0]).tolist() if busy[month - 1]]
         spans = spans_of(fished) if request.months is None else [tuple(parse_months(request.months))]
         scenario = Scenario(name="open", effort=request.effort, displaced=request.displaced)
         species = list(data.species).index(request.species)

@@ -16,11 +16,12 @@ from geoprawn.io.numbers import measurements, numbers, numeric_share
 from geoprawn.io.points import coordinate_columns, positions
 from geoprawn.io.table import Table, naming
 from geoprawn.space.gridcodes import code_bounds
+from geoprawn.space.international_grids import coded_cells
 
 DAYS = tuple(USUAL["effort"][1])
 STARTS = ("startdate", "datestart", "fishingstartdate", "operationdate", "opdate")
 ENDS = ("enddate", "dateend", "fishingenddate", "operationenddate")
-_BOAT = re.compile(r"(vessel|boat|permit|licen[cs]e)(id|code|no|num|number|name|mark|symbol|[a-z])?")
+_BOAT = re.compile(r"(vessel|boat|permit|licen[cs]e|mmsi)(id|code|no|num|number|name|mark|symbol|[a-z])?")
 
 
 def header_among(table: Table, keys: Collection[str]) -> str | None:
@@ -122,11 +123,24 @@ def _has_coordinates(table: Table) -> bool:
     return any(coordinate_columns(table, prefix) for prefix in ("", "start_"))
 
 
-def without_site(table: Table) -> pd.Series | None:
-    """Where positions are Queensland codes, which records give only their 30′ grid."""
+def _by_codes(table: Table) -> str | None:
+    """The column of grid codes, if those give the positions."""
     named = set(table.reading.columns)
     by_codes = ("grid" in named and not named & {"lon", "lat", "x", "y"}) or not _has_coordinates(table)
-    if not by_codes or (grid := table.find("grid")) is None:
+    return table.find("grid") if by_codes else None
+
+
+def coded_bounds(table: Table) -> pd.DataFrame | None:
+    """Where positions are ICES rectangles or C-squares, each record's `cell` and its bounds."""
+    if (grid := _by_codes(table)) is None or (coded := coded_cells(table.text(grid))) is None:
+        return None
+    cell = table.text(grid).str.upper().str.replace("[ -]", "", regex=True)
+    return pd.DataFrame(coded[1], table.cells.index, ["west", "south", "east", "north"]).assign(cell=cell)
+
+
+def without_site(table: Table) -> pd.Series | None:
+    """Where positions are Queensland codes, which records give only their 30′ grid."""
+    if (grid := _by_codes(table)) is None or coded_cells(table.text(grid)) is not None:
         return None
     site = table.find("site")
     bounds = code_bounds(table.text(grid), numbers(table, site) if site else None)
@@ -134,11 +148,18 @@ def without_site(table: Table) -> pd.Series | None:
 
 
 def any_positions(table: Table) -> gpd.GeoSeries | None:
-    """The records' positions, or None if the table has neither coordinates nor Queensland codes."""
+    """The records' positions, or None if the table has neither coordinates nor codes that give them."""
     if not _has_coordinates(table):
-        grid = table.find("grid")
-        if grid is None or not np.isfinite(code_bounds(table.text(grid).dropna().unique())[:, 0]).sum() * 2 > (
-            table.text(grid).nunique()
+        if (grid := table.find("grid")) is None:
+            return None
+        codes = table.text(grid)
+        if (
+            coded_cells(codes) is None
+            and np.isfinite(code_bounds(codes.dropna().unique())[:, 0]).sum() * 2 <= codes.nunique()
         ):
+            assume(
+                f"{table.path.name}: '{grid}' gives no positions: it holds no Queensland grids, ICES rectangles "
+                "or C-squares."
+            )
             return None
     return positions(table)

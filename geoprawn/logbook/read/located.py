@@ -1,6 +1,6 @@
 """From a logbook file to maps and sums of its amounts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated
 
@@ -15,14 +15,15 @@ from geoprawn.errors import InputError, listing, plural
 from geoprawn.feedback import assume, inform, warn
 from geoprawn.io.groups import calendar_months, groups_of
 from geoprawn.io.inputs import Inputs, Source
+from geoprawn.io.measures import density_values, unit_of
 from geoprawn.io.names import USUAL, key
-from geoprawn.io.numbers import measurements
 from geoprawn.io.points import read_located
 from geoprawn.io.table import Table
 from geoprawn.logbook.cells import report_hidden_cells
-from geoprawn.logbook.footprints import Footprints, locate, rasterise, summarise_amounts
+from geoprawn.logbook.footprints import Footprints, locate, locate_cells, rasterise, summarise_amounts
 from geoprawn.logbook.privacy import MIN_BOATS, count_boats, hidden_cells
-from geoprawn.logbook.read.columns import labels, vessel_column, warn_of_no_boats, without_site
+from geoprawn.logbook.read.columns import coded_bounds, labels, vessel_column, warn_of_no_boats, without_site
+from geoprawn.logbook.read.effort_rows import boat_days, counted_once
 from geoprawn.numerics import ratio
 from geoprawn.results.spatial import Layer
 from geoprawn.settings import Name
@@ -53,6 +54,22 @@ def read_logbook(section: LogbookSection, inputs: Inputs) -> tuple[Table, gpd.Ge
     return table, points
 
 
+def _amounts(table: Table, points: gpd.GeoSeries, value: str | None) -> tuple[pd.Series, str]:
+    """Each record's amount in column `value`, or else its effort, and their unit."""
+    if value in (None, EFFORT) and table.find("effort") is None and (days := boat_days(table)) is not None:
+        return days, "boat-days"
+    column = table.require("effort") if value is None else table.column(value)
+    amounts = density_values(table, column)[0]
+    table.refuse(column, amounts < 0, "is negative", "Correct it, or leave it blank.")
+    if amounts.isna().any():
+        warn(f"'{column}' is blank in {plural(amounts.isna().sum(), 'logbook record')}, which add nothing to its sums.")
+    if value is None:
+        rivals = {key(header) for header in table.cells} & {name for tier in USUAL["effort"] for name in tier}
+        guessed = len(rivals) > 1 and "effort" not in table.reading.columns
+        (assume if guessed else inform)(f"{table.path.name}: effort is '{column}'.")
+    return counted_once(table, points, column, amounts.fillna(0)), unit_of(table, column) or column
+
+
 @dataclass(frozen=True)
 class Logbook:
     """One amount for each record, and where it was taken."""
@@ -62,6 +79,7 @@ class Logbook:
     variable: str
     amounts: pd.Series
     min_boats: int = MIN_BOATS
+    unit: str = ""
 
     @classmethod
     def place(
@@ -76,22 +94,20 @@ class Logbook:
     ) -> "Logbook":
         """Locate the amounts in column `value`, or else the effort."""
         check_near(points, zones, str(table.path))
-        column = table.require("effort") if value is None else table.column(value)
-        amounts = measurements(table, column)
-        table.refuse(column, amounts < 0, "is negative", "Correct it, or leave it blank.")
-        if amounts.isna().any():
-            warn(
-                f"'{column}' is blank in {plural(amounts.isna().sum(), 'logbook record')}, which add nothing to "
-                "its sums."
-            )
-        if value is None:
-            rivals = {key(header) for header in table.cells} & {name for tier in USUAL["effort"] for name in tier}
-            guessed = len(rivals) > 1 and "effort" not in table.reading.columns
-            (assume if guessed else inform)(f"{table.path.name}: effort is '{column}'.")
+        amounts, unit = _amounts(table, points, value)
+        if (coded := coded_bounds(table)) is not None and grid_minutes != 0:
+            footprints = locate_cells(coded.drop(columns="cell").to_numpy(), zones.crs, land)
+            return cls(table, footprints, value or EFFORT, amounts, min_boats, unit)
         coarse = without_site(table)
         record_minutes = None if coarse is None else np.where(coarse, GRID_MINUTES, SITE_MINUTES).astype(float)
         footprints = locate(gpd.GeoDataFrame(geometry=points), zones.crs, grid_minutes, land, record_minutes)
-        return cls(table, footprints, value or EFFORT, amounts.fillna(0), min_boats)
+        return cls(table, footprints, value or EFFORT, amounts, min_boats, unit)
+
+    def of_rows(self, chosen: pd.Series) -> "Logbook":
+        """Some of the records."""
+        footprints = replace(self.footprints, place=self.footprints.place[chosen.to_numpy(bool)])
+        table = replace(self.table, cells=self.table.cells[chosen])
+        return replace(self, table=table, footprints=footprints, amounts=self.amounts[chosen])
 
     @cached_property
     def _boats(self) -> pd.Series | None:
@@ -162,7 +178,7 @@ class Logbook:
         return pd.concat(
             summarise_amounts(self.footprints, amounts, zones, self.variable, group, level)
             for group, amounts in self._by_group(by).items()
-        )
+        ).assign(unit=self.unit)
 
     @cached_property
     def by_month(self) -> NDArray[np.float64]:

@@ -13,6 +13,7 @@ from geoprawn.io.polygons import read_polygons
 from geoprawn.io.reading import Reading
 from geoprawn.io.regions import read_land
 from geoprawn.io.table import read_table
+from geoprawn.io.validity import without_invalid
 from geoprawn.logbook.cells import fraction_open
 from geoprawn.logbook.cleaning import RATES, CleaningLog, clean
 from geoprawn.logbook.moon import moon_brightness
@@ -45,7 +46,7 @@ class PreparedLogbook:
         numeric: Collection[str] = (),
     ) -> None:
         self.rules, self.inputs, self.reading = rules, inputs, reading
-        table = read_table(inputs.path(path), reading)
+        table = without_invalid(read_table(inputs.path(path), reading))
         inputs.simulated |= table.simulated
         inform(f"{table.path.name}: read {plural(len(table.cells), 'record')}.")
         coded = {*factors, *rules.clean.exclude, *rules.clean.agree, *rules.clean.apart}

@@ -13,7 +13,7 @@ from geoprawn.feedback import inform, warn
 from geoprawn.io.names import key
 from geoprawn.io.numbers import measurements
 from geoprawn.io.table import Table, naming
-from geoprawn.logbook.cells import reporting_cells
+from geoprawn.logbook.cells import cells_of_codes, reporting_cells
 from geoprawn.logbook.read import columns
 from geoprawn.logbook.read.rules import LogbookRules
 from geoprawn.logbook.standardisation import FACTORS
@@ -155,6 +155,13 @@ class Records:
         points, minutes = self.points, self.rules.grid_minutes
         self.frame["lon"], self.frame["lat"] = to_lonlat(points.x, points.y, crs_of(points))
         self.frame[["lon", "lat"]] = self.frame[["lon", "lat"]].where(np.isfinite)
+        if (coded := columns.coded_bounds(self.table)) is not None and not (minutes or self.rules.grid_km):
+            self.frame["cell"], self.cells = coded["cell"].astype("category"), cells_of_codes(coded)
+            return
+        if coded is not None and (minutes or 0) < 60 * (coded["east"] - coded["west"]).max() - 1e-6:
+            raise InputError(
+                f"The records of {self.table.path} have coarser cells of their own. Leave out the grid's size."
+            )
         coarse = columns.without_site(self.table)
         if coarse is not None:
             if not (minutes or self.rules.grid_km):

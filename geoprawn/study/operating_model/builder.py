@@ -69,6 +69,17 @@ class ModelBuilder:
         """The same from any survey that projections start from."""
         return {} if self.data.start_survey is None else self._layers_of(self.data.start_survey.group)
 
+    def _strength(self, column: str) -> float:
+        """That survey's total over the range, over the mean of those of its season."""
+        assert self.data.start_survey is not None
+        start, cover = (
+            self.data.start_survey,
+            coverage_km2([self.stock_range.range], Grid.of(self.layers[column].surface)),
+        )
+        maps = {group: self._layers_of(group)[column].surface["estimate"].values.ravel() for group in start.alike}
+        totals = {group: (cover @ np.nan_to_num(estimate)).item() for group, estimate in maps.items()}
+        return float(ratio(totals[start.group], np.mean(list(totals.values())), 1.0))
+
     def _layers_of(self, group: str) -> dict[str, Layer]:
         wanted = {name for species in self.data.species for name in self.data.study.species[species].columns.values()}
         return {
@@ -152,7 +163,12 @@ class ModelBuilder:
                 found = {
                     role: np.bincount(place, latest[c], len(area)).astype(float)[None] for role, c in columns.items()
                 }
-                start = LatestSurvey(found, data.start_survey.month, section.recruits_cm)
+                start = LatestSurvey(
+                    found,
+                    data.start_survey.month,
+                    {role: self._strength(c) for role, c in columns.items()},
+                    section.recruits_cm,
+                )
             mapped = AreaTotals(maps["stock"][0])
             stocks.append(
                 Stock(

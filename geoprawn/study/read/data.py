@@ -78,6 +78,16 @@ def species_biology(name: str, species: SpeciesSection, inputs: Inputs) -> Speci
     return read
 
 
+def read_survey(study: StudySettings, inputs: Inputs) -> Survey | None:
+    """Any survey, with the columns that the species name."""
+    if study.survey is None:
+        return None
+    species = study.species.values()
+    variables = list(dict.fromkeys(column for each in species for column in each.columns.values()))
+    stated = {each.stock: each.stock_unit for each in species if each.stock and each.stock_unit}
+    return Survey.read(study.survey, inputs, variables).with_units(stated)
+
+
 def read_space(study: StudySettings, inputs: Inputs, survey: Survey | None, logged: gpd.GeoSeries | None) -> Space:
     """The study's space, checked against the regions that its fishery names."""
     fallback = None
@@ -98,7 +108,11 @@ def read_space(study: StudySettings, inputs: Inputs, survey: Survey | None, logg
 def larval_matrices(study: StudySettings, inputs: Inputs, space: Space) -> dict[str, Floats]:
     """The matrix of each modelled species that has one."""
     files = {name: study.species[name].larval_matrix for name in study.modelled}
-    return {name: read_larval_matrix(file, inputs, space.zones.names) for name, file in files.items() if file}
+    return {
+        name: read_larval_matrix(file, inputs, space.zones.names, bool(study.space.only))
+        for name, file in files.items()
+        if file
+    }
 
 
 def _with_polygons_months(study: StudySettings, space: Space, inputs: Inputs) -> StudySettings:
@@ -131,7 +145,7 @@ def load_study(study: StudySettings, inputs: Inputs) -> StudyData:
             warn(study.caveat)
         biologies = {name: species_biology(name, study.species[name], inputs) for name in study.modelled}
         study = study.model_copy(update={"fishery": fitted_fishery(study.fishery, inputs)})
-        survey = None if study.survey is None else Survey.read(study.survey, inputs)
+        survey = read_survey(study, inputs)
         logged = None if study.logbook is None else read_logbook(study.logbook, inputs)
         space, logbook = read_space(study, inputs, survey, logged and logged[1]), None
         study = _with_polygons_months(study, space, inputs)
@@ -144,16 +158,17 @@ def load_study(study: StudySettings, inputs: Inputs) -> StudyData:
             if logbook is None or study.logbook is None
             else fleet_logbooks(logbook, study.logbook.fleet, study.fishery)
         )
-        landings = {} if logbook is None else logged_landings(logbook, study)
+        logbook, landings = books.get(0), logged_landings(books, study)
         matrices = larval_matrices(study, inputs, space)
         asked = study.simulation.start_survey
         start = None if survey is None or asked is None else start_survey_of(survey, asked)
         check_ports(study.fishery, space.zones)
         movement = study_movement(study.tags, study.movement, inputs, space, logbook, study.simulation.seed)
-        variables = list(
-            dict.fromkeys(column for species in study.species.values() for column in species.columns.values())
+        layers = (
+            []
+            if survey is None
+            else map_survey(survey, list(survey.sites.values), space.zones, space.grid, pooled=True)
         )
-        layers = [] if survey is None else map_survey(survey, variables, space.zones, space.grid, pooled=True)
     return StudyData(
         study, inputs, space, survey, layers, logbook, movement, biologies, notes, books, matrices, start, landings
     )

@@ -10,7 +10,7 @@ from pyproj import Geod
 
 from geoprawn.errors import InputError, listing
 from geoprawn.feedback import assume, warn
-from geoprawn.logbook.read.located import Logbook
+from geoprawn.logbook.read.located import EFFORT, Logbook
 from geoprawn.numerics import Floats
 from geoprawn.simulation.settings import Fishery
 from geoprawn.space.projection import to_lonlat
@@ -29,7 +29,10 @@ def fleet_logbooks(logbook: Logbook, column: str | None, fishery: Fishery) -> di
     table.refuse(header, names.isna(), "names no fleet", "Fill it in, or remove the row.")
     index_of = {name.casefold(): index for index, name in enumerate(further, 1)}
     fleet = pd.Series(names.str.casefold().map(index_of), dtype=float).fillna(0)
-    books = {index: replace(logbook, amounts=logbook.amounts * (fleet == index)) for index in range(len(further) + 1)}
+    books = {0: logbook.of_rows(fleet == 0)}
+    books |= {
+        i: replace(logbook.of_rows(fleet == i), variable=f"{EFFORT} of {name}") for i, name in enumerate(further, 1)
+    }
     books = {index: book for index, book in books.items() if book.amounts.any()}
     if 0 not in books:
         raise InputError(

@@ -1,5 +1,7 @@
 """A matrix of where each region's larvae settle, as a particle model gives it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -14,14 +16,19 @@ from geoprawn.numerics import Floats
 _ROUNDING = 0.02
 
 
-def read_larval_matrix(name: str, inputs: Inputs, regions: list[str]) -> Floats:
+def read_larval_matrix(name: str, inputs: Inputs, regions: list[str], only: bool = False) -> Floats:
     """The share of each region's larvae (rows) that settle in each region.
 
-    The table has the columns `from`, `to` and one of shares; or else `from` and one for each region.
+    The table has the columns `from`, `to` and one of shares; or else `from` and one for each region. If the study
+    uses `only` some regions, the others are passed over.
     """
     table = read_table(inputs.path(name), Reading())
     inputs.simulated |= table.simulated
     headers, source = [h for h in table.cells if h != table.find("simulated")], table.column("from")
+    if only:
+        ends = [header for header in headers if key(header) in ("from", "to")]
+        table = replace(table, cells=table.cells[table.cells[ends].isin(regions).all(axis=1)])
+        headers = headers if len(ends) > 1 else [header for header in headers if header in (source, *regions)]
     origin, matrix = _region_of(table, source, regions), np.zeros((len(regions),) * 2)
     if "to" in map(key, headers):
         if len(values := [header for header in headers if key(header) not in ("from", "to")]) != 1:

@@ -147,6 +147,7 @@ class StudySettings(Settings):
         conditioned_only = {
             "larval_km": any(species.larval_km for species in self.species.values()),
             "larval_matrix": any(species.larval_matrix for species in self.species.values()),
+            "open_access_rate": any(fleet.open_access_rate for fleet in self.fishery.fleets),
             "start_survey": self.simulation.start_survey is not None,
         }
         if self.simulation.conditioning == "none" and (
@@ -225,6 +226,8 @@ class StudySettings(Settings):
                     raise ValueError(f"{said} gives effort to an unknown fleet '{fleet}'. {advice}")
             if scenario.prices is not None and self.fishery.effort_use is None:
                 raise ValueError(f"{said} sets prices, which need a [fishery.effort_use]. Add it.")
+            if scenario.prices is not None and any(scenario.open_access(self.fishery)):
+                raise ValueError(f"{said} sets prices, which set the effort as open_access_rate does. Keep one.")
             if scenario.rule is not None and scenario.rule.species not in self.modelled:
                 advice = suggest(scenario.rule.species, self.modelled)
                 raise ValueError(

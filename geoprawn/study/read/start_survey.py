@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from geoprawn.errors import InputError, suggest
+from geoprawn.errors import InputError, listing, suggest
 from geoprawn.feedback import assume, collect_notes
 from geoprawn.io.dates import dates
 from geoprawn.io.groups import calendar_months, groups_of
@@ -12,15 +12,16 @@ from geoprawn.settings import ALL
 from geoprawn.survey.read.survey import Survey
 
 _LATEST = "latest"
-_MID_YEAR = 7
+_MID_YEAR, _SAME_SEASON = 7, 1  # months
 
 
 @dataclass(frozen=True)
 class StartSurvey:
-    """A group of the survey, and the month of most of its tows."""
+    """A group of the survey, the month of most of its tows, and the groups of that season, itself among them."""
 
     group: str
     month: int
+    alike: list[str]
 
 
 def start_survey_of(survey: Survey, asked: str | int) -> StartSurvey:
@@ -33,13 +34,24 @@ def start_survey_of(survey: Survey, asked: str | int) -> StartSurvey:
             name = _latest(survey, groups, dated=months is not None)
     if name not in groups:
         raise InputError(f"start_survey is '{name}', which is no survey of {table.path}. {suggest(name, groups)}")
-    usual = pd.Series() if months is None else months[groups[name]].mode()
+    month = {group: _usual_month(months, rows) for group, rows in groups.items()}
+    alike = [group for group in groups if abs((month[group] - month[name] + 6) % 12 - 6) <= _SAME_SEASON]
     which = "the survey" if name == ALL else f"the survey '{name}'"
+    judged = f"Its year class is judged against {listing(alike, 12)}."
     assume(
-        f"Projections start in the January after {which}, from its maps. The status is taken to be that of "
-        "then, and the habitat is that of all the surveys."
+        f"Projections start in the January after {which}, from its maps and at the stated status. "
+        + (
+            judged
+            if len(alike) > 1
+            else "No other survey is of its season, so its year class is taken to be a usual one."
+        )
     )
-    return StartSurvey(name if len(groups) > 1 else ALL, int(usual.iloc[0]) if len(usual) else _MID_YEAR)
+    return StartSurvey(name, month[name], alike) if len(groups) > 1 else StartSurvey(ALL, month[name], [ALL])
+
+
+def _usual_month(months: pd.Series | None, rows: pd.Index) -> int:
+    usual = pd.Series() if months is None else months[rows].mode()
+    return int(usual.iloc[0]) if len(usual) else _MID_YEAR
 
 
 def _latest(survey: Survey, groups: dict[str, pd.Index], dated: bool) -> str:

@@ -66,7 +66,7 @@ def _tonnes_blocks(results: StudyResults) -> list[Block]:
             "the records are": table["basis"],
         }
     )
-    blocks: list[Block] = [TableBlock(shown, "The model's size at the start, which was not fitted to these records")]
+    blocks: list[Block] = [TableBlock(shown, "The model's size at the start, beside records that did not set it")]
     if (table["quantity"] == "biomass").any():
         blocks.append(
             "Biomass holds all ages, and fishable biomass only what a fleet would land. A survey that caught all in "

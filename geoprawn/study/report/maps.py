@@ -24,6 +24,7 @@ def shares_table(rows: pd.DataFrame, caption: str, folded: bool = False) -> Tabl
     """Rows of ``fractions.csv`` or ``overlap.csv`` for reading."""
     shown = rows[["variable", "group", "region", "area_km2"]].rename(columns={"area_km2": "area (km²)"})
     shown["total"] = [with_limits(*row) for row in rows[["total", "total_lower", "total_upper"]].to_numpy()]
+    shown["unit"] = rows["unit"]
     limits = rows[["fraction", "fraction_lower", "fraction_upper"]].to_numpy()
     shown["share"] = [with_limits(share, lower, upper, percent) for share, lower, upper in limits]
     shown["covered"] = [f"{share:.0%}" for share in rows["covered"]]
@@ -33,7 +34,7 @@ def shares_table(rows: pd.DataFrame, caption: str, folded: bool = False) -> Tabl
 def shares_blocks(table: pd.DataFrame, level: float) -> list[Block]:
     """The shares of all records together, with those of each group folded beneath."""
     pooled = table["group"] == ALL
-    caption = f"A total is value × km², or a logbook's own sum. Brackets hold the {interval_label(level).strip()}."
+    caption = f"Brackets hold the {interval_label(level).strip()}."
     if pooled.all() or not pooled.any():
         return [shares_table(table, caption)]
     return [
@@ -51,13 +52,15 @@ def _answer(rows: pd.DataFrame, level: float) -> str:
     parts = rows[rows["fraction"] < 1 - 1e-6]
     top = rows.loc[(parts if len(parts) else rows)["fraction"].idxmax()]
     share = with_limits(top["fraction"], top["fraction_lower"], top["fraction_upper"], percent, interval_label(level))
-    total = with_limits(top["total"], top["total_lower"], top["total_upper"])
+    unit = "" if top["unit"] == top["variable"] else f" {top['unit']}"
+    total = with_limits(top["total"], top["total_lower"], top["total_upper"]) + unit
     if not len(parts):
         total = with_limits(top["total"], top["total_lower"], top["total_upper"], label=interval_label(level))
-        return f"{subject} totals {total} in {top['region']}."
+        return f"{subject} totals {total}{unit} in {top['region']}."
     together = rows["fraction"].sum()
     rest = f" All the regions together hold {percent(together)}." if len(rows) > 1 and together < 0.999 else ""
-    return f"{top['region']} holds {share} of {subject}, the most of any region, with a total of {total}.{rest}"
+    most = ", the most of any region," if len(parts) == len(rows) else ","
+    return f"{top['region']} holds {share} of {subject}{most} with a total of {total}.{rest}"
 
 
 def _potential_sentences(results: MapResults) -> list[str]:

@@ -104,6 +104,7 @@ def _held_fixed(results: StudyResults, scenario: str, baseline: str) -> str:
         if any(plan.open_access(fishery)):
             return f"Effort enters and leaves with profit, and that of all fleets changes by {cost}."
         same = len(described.reindex([scenario, baseline])[["effort", "quota"]].dropna().drop_duplicates()) == 1
+        same &= plan.rule is None and not (plan.reopen and abs(effort["change"].iloc[0]) > CATCH_HELD)
         return f"Effort is {'held fixed' if same else 'managed'}, not the catch: under a quota the effect would differ."
     short = results.datasets["trajectories"]["quota_uncaught"].sel(scenario=scenario).max("year").median() > CATCH_HELD
     efforts = [described.loc[scenario, "effort"], *(plan.fleet_effort.get(f.name, f.effort) for f in fishery.fleet)]

@@ -27,7 +27,11 @@ def overlap_sentences(results: StudyResults) -> list[str]:
     """What each closure holds."""
     if "overlap" not in results.tables:
         return []
-    words = {"effort": "the logbook's effort"}
+    logged = [f"effort of {fleet.name}" for fleet in results.fishery.fleet]
+    several = results.tables["overlap"]["variable"].isin(logged).any()
+    words = {"effort": "the main fleet's effort" if several else "the logbook's effort"} | {
+        e: f"the {e}" for e in logged
+    }
     for species, columns in results.variables.items():
         words = {column: f"{species} {role}" for role, column in columns.items() if role != "recruits"} | words
     overlap, label, sentences = results.tables["overlap"], interval_label(results.level), []

@@ -79,8 +79,14 @@ def check_idle(runs: xr.Dataset, scenarios: Sequence[Scenario]) -> None:
         )
 
 
-def say_reopened(scenarios: Sequence[Scenario]) -> None:
+def say_reopened(model: OperatingModel, scenarios: Sequence[Scenario]) -> None:
     """Say how effort was placed on ground for which no logbook can speak."""
+    for scenario in (scenario for scenario in scenarios if scenario.reopen):
+        if not model.patterns[(model.standing_closed() & ~model.standing_closed(scenario.reopen)).any(axis=2)].any():
+            warn(
+                f"'{scenario.name}' reopens ground only in months that have no effort, or that another closure still "
+                "shuts, so it does nothing. To move effort into those months, give season and effort_pattern."
+            )
     if areas := dict.fromkeys(f"'{area}'" for scenario in scenarios for area in scenario.reopen):
         assume(
             f"No logbook shows how the fleet would fish {listing(areas)}. Once reopened, it is assumed to draw effort "

@@ -115,7 +115,7 @@ def project_study(
     check_outside(shown, model, data.space.range is not None)
     check_crowding(model, scenarios)
     check_idle(shown, scenarios)
-    say_reopened(scenarios)
+    say_reopened(model, scenarios)
     say_relative_effort(scenarios, fishery)
     check_quotas(runs, everything, fishery)
     if fishery.cost_per_effort is not None and any(

@@ -10,6 +10,7 @@ import pandas as pd
 from geoprawn.errors import InputError
 from geoprawn.feedback import Note, collect_notes, inform, record, warn
 from geoprawn.simulation.conditioning import FittedModel, fit
+from geoprawn.simulation.larval_reference import fit_with_larvae
 from geoprawn.simulation.metrics import effects_table, measures
 from geoprawn.simulation.projection import simulate
 from geoprawn.simulation.settings import Scenario, SimulationSettings
@@ -71,7 +72,7 @@ def _trial(
     data, spatial_model = builder.data, None
     with collect_notes() as notes:
         if data.study.simulation.conditioning == "data":
-            fitted = fit((spatial_model := builder.model(areas, minutes)).model)
+            fitted = fit_with_larvae((spatial_model := builder.model(areas, minutes)).model)
         else:
             fitted = fit(turnbull_model(data, cut_study(data, areas, minutes), minutes is not None, draws))
     return ResolutionTrial(fitted, comparison.effects(fitted), minutes, spatial_model, notes)

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from geoprawn.feedback import inform, warn
-from geoprawn.io.units import TONNES_PER_KM2, factor_in, stated_factor
 from geoprawn.report.numbers import number
-from geoprawn.simulation.arrays import BIOMASS, CATCH
+from geoprawn.simulation.arrays import BIOMASS, LANDED
 from geoprawn.simulation.conditioning import FittedModel
 from geoprawn.simulation.draws import sample
 from geoprawn.simulation.equilibrium import STEADY, equilibrium_year, starting_state
@@ -29,13 +28,9 @@ def _fishable_shares(model: OperatingModel, catchability: np.ndarray) -> np.ndar
 
 def _to_tonnes(data: StudyData, name: str) -> float | None:
     """What turns the total of a species' map into tonnes, if its unit is known."""
-    species = data.study.species[name]
-    if species.stock is None or data.survey is None:
-        return None
-    if species.stock_unit:
-        return stated_factor(species.stock_unit, TONNES_PER_KM2)
-    header = species.stock if data.survey.tally else data.survey.table.column(species.stock)
-    return factor_in(header, TONNES_PER_KM2)
+    column = data.study.species[name].stock
+    unit = None if column is None or data.survey is None else data.survey.sites.units[column]
+    return unit.tonnes * unit.per_km2 if unit and unit.tonnes else None
 
 
 def tonnes_table(data: StudyData, fitted: FittedModel) -> pd.DataFrame | None:
@@ -63,13 +58,13 @@ def tonnes_table(data: StudyData, fitted: FittedModel) -> pd.DataFrame | None:
             rows.append((stock.name, "fishable biomass", whole * fishable[index], surveyed, basis))
             _check_biomass(stock.name, surveyed, whole, whole * fishable[index])
         if (landings := data.landings.get(stock.name)) is not None:
-            catch = by_month[:, index, CATCH].sum()
+            catch = year.fleet_catch[0, 0, -1, landings.fleets, index, LANDED].sum() / 1000
             rows.append((stock.name, "catch", catch, landings.tonnes, landings.basis))
             if not landings.tonnes / _CATCH_APART <= catch <= landings.tonnes * _CATCH_APART:
                 warn(
-                    f"The model catches {number(catch)} t of '{stock.name}' a year at the start, but {landings.basis}, "
-                    f"gives {number(landings.tonnes)} t. Results in tonnes are off as far, unless the logbook is of "
-                    "part of the fleet or of other years. Check the stock's size and the unit of effort."
+                    f"The model catches {number(catch)} t of '{stock.name}' a year in the logged fleets, but "
+                    f"{landings.basis}, gives {number(landings.tonnes)} t. Results in tonnes are off as far, unless "
+                    "the logbook is of other years or lacks boats. Check the stock's size and the unit of effort."
                 )
     table = pd.DataFrame(rows, columns=["species", "quantity", "modelled_t", "observed_t", "basis"])
     table.insert(4, "ratio", table["modelled_t"] / table["observed_t"].where(table["observed_t"] > 0))

@@ -90,7 +90,7 @@ def what_if_table(
     if any(scenario.quotas(fitted.model.fishery)[0] for scenario in comparison.scenarios):
         scenarios = [scenario.model_copy(update={"quota_t": {}}) for scenario in comparison.scenarios]
         effects["management", "by effort"] = replace(comparison, scenarios=scenarios).effects(fitted)
-    under_quota = any(any(scenario.quotas(fitted.model.fishery)) for scenario in comparison.scenarios)
+    under_quota = any(any(scenario.seeks_quota(fitted.model.fishery)) for scenario in comparison.scenarios)
     for fate in () if under_quota else ("moves", "leaves"):
         if any(scenario.displaced != fate for scenario in closing):
             scenarios = [scenario.model_copy(update={"displaced": fate}) for scenario in comparison.scenarios]

@@ -342,6 +342,5 @@ def _shares(data: StudyData, zones: Zones, pooled_only: bool = False) -> pd.Data
         [layer for layer in data.layers if layer.group == ALL or not pooled_only],
     )
     parts = [survey_fractions(layers, zones, level)] if layers else []
-    if data.logbook is not None:
-        parts.append(data.logbook.fractions(zones, level))
+    parts += [book.fractions(zones, level) for book in data.fleet_logbooks.values()]
     return pd.concat(parts, ignore_index=True)

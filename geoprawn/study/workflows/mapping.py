@@ -13,17 +13,18 @@ import xarray as xr
 from pydantic import Field
 
 from geoprawn.errors import InputError, listing
-from geoprawn.feedback import assume, copy_notes, warn
+from geoprawn.feedback import assume, collect_notes, copy_notes, record, warn
 from geoprawn.io.frames import FileOrFrame
 from geoprawn.io.inputs import Inputs, listed
-from geoprawn.io.names import USUAL, key
-from geoprawn.io.points import read_located
+from geoprawn.io.names import USUAL, key, letters, words
+from geoprawn.io.points import located
 from geoprawn.io.polygons import read_polygons
 from geoprawn.io.reading import Reading
 from geoprawn.io.regions import choose, hull, read_land
-from geoprawn.io.table import Table
+from geoprawn.io.table import Table, read_table
 from geoprawn.kriging.simulate import MOST_VALUES, simulate_surfaces
 from geoprawn.logbook.privacy import MIN_BOATS
+from geoprawn.logbook.read.columns import coded_bounds, without_site
 from geoprawn.logbook.read.located import LOGBOOK_MARGIN_KM, Logbook
 from geoprawn.numerics import check_level
 from geoprawn.results.spatial import Layer
@@ -32,6 +33,7 @@ from geoprawn.space.grid import Grid
 from geoprawn.space.projection import local_crs
 from geoprawn.space.zones import Zones, dissolve, make_zones
 from geoprawn.study.results import MapResults
+from geoprawn.survey.read.sites import read_sites
 from geoprawn.survey.read.survey import MappingMethod, Survey
 from geoprawn.survey.workflows.estimates import survey_tables
 from geoprawn.survey.workflows.kriging import map_survey, survey_fractions
@@ -39,7 +41,8 @@ from geoprawn.survey.workflows.kriging import map_survey, survey_fractions
 _EFFORT_NAMES = {name for tier in USUAL["effort"] for name in tier}
 _MOST_SURVEY_BOATS = 4
 _RATE = re.compile(r"cpue|per|dens|rate|km2")
-_BOAT = re.compile(r"vessel|boat|permit|licen[cs]e")
+_BOAT = re.compile(r"vessel|boat|permit|licen[cs]e|mmsi|ssvid")
+_SUMS = {"hours", "hrs", "days", "nights", "trips", "hooks", "landings", "landed", "revenue", "kwh", "kwdays"}
 
 
 class _MapSettings(Settings):
@@ -72,13 +75,22 @@ def _is_logbook(table: Table, points: gpd.GeoSeries, request: _MapSettings) -> b
     boats = max((cells.nunique() for header, cells in table.cells.items() if _BOAT.search(key(header))), default=0)
     fleet = boats > _MOST_SURVEY_BOATS
     fishery = named or (has_effort and (boats > 0 or revisited)) or (fleet and revisited)
-    if value in _EFFORT_NAMES or "effort" in value or (fishery and not _RATE.search(value)):
-        say = assume if named or value in _EFFORT_NAMES else warn
+    header = table.column(request.value[0]) if value in headers else request.value[0]
+    is_rate = _RATE.search(letters(header)) or "/" in header + table.units.get(header, "") or "cpua" in value
+    is_sum = value in _EFFORT_NAMES or (not is_rate and not _SUMS.isdisjoint(words(header)))
+    by_cell = coded_bounds(table) is not None or without_site(table) is not None
+    if is_sum or (not is_rate and ("effort" in value or fishery or (by_cell and (has_effort or boats or revisited)))):
+        say = assume if named or is_sum else warn
         say(
             f"{table.path.name} was taken for a logbook, so its amounts were added up. For densities, give "
             "--records survey."
         )
         return True
+    if not is_rate and by_cell:
+        raise InputError(
+            f"'{header}' of {table.path} could be a survey's catch at a site or a fishery's sum. Give --records "
+            "survey to krige it, or --records logbook to add it up."
+        )
     say = warn if has_effort or named or fleet else assume
     say(
         f"{table.path.name} was taken for a survey, so its values were kriged as densities. For amounts, give "
@@ -184,7 +196,7 @@ def map_records(
     Returns
     -------
     Results
-        ``tables["fractions"]`` holds each region's total, as value × km², and its share. ``maps`` holds the rasters.
+        ``tables["fractions"]`` holds each region's total, with its `unit`, and its share. ``maps`` holds the rasters.
 
     Examples
     --------
@@ -221,12 +233,18 @@ def map_records(
 def _mapped(request: _MapSettings, method: MappingMethod, reading: Reading, inputs: Inputs) -> MapResults:
     values, level = list(dict.fromkeys(request.value)), request.level
     with copy_notes() as notes:
-        table, points = read_located(inputs.path(request.points), reading)
+        listed_rows = read_table(inputs.path(request.points), reading, filtered=False)
+        with collect_notes() as reading_notes:  # a survey's rows are chosen again, since it may be a long table
+            table, points = located(listed_rows.filtered())
         inputs.simulated, is_logbook = table.simulated, _is_logbook(table, points, request)
+        sites = None if is_logbook else read_sites(listed_rows, values, method.by)
+        for note in reading_notes if sites is None else ():
+            record(note)
+        points = points if sites is None else sites.points
         zones, land = _zones(request, points, LOGBOOK_MARGIN_KM if is_logbook else 0, reading, inputs)
         tables: dict[str, pd.DataFrame] = {}
         datasets: dict[str, xr.Dataset] = {}
-        if is_logbook:
+        if sites is None:
             _refuse_kriging_flags(request, method)
             books = [
                 Logbook.place(table, points, value, zones, request.grid_minutes, land, request.min_boats)
@@ -237,7 +255,7 @@ def _mapped(request: _MapSettings, method: MappingMethod, reading: Reading, inpu
         else:
             extent = gpd.GeoDataFrame(geometry=[zones.domain], crs=zones.crs)
             grid = Grid.covering(extent, request.cell_km, crs=zones.crs)
-            survey = Survey.of(table, points, method, reading, inputs)
+            survey = Survey.of(sites, method, reading, inputs)
             layers = map_survey(survey, values, zones, grid)
             fractions = survey_fractions(layers, zones, level)
             tables, datasets = survey_tables(survey, layers, zones, level)

@@ -1,7 +1,7 @@
 """Reading deck sheets: a table of tows or their nets, and one of the animals in them."""
 
-import re
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import geopandas as gpd
@@ -9,92 +9,22 @@ import numpy as np
 import pandas as pd
 
 from geoprawn.errors import InputError, listing, plural
-from geoprawn.feedback import assume, inform, warn
+from geoprawn.feedback import assume, collect_notes, inform, warn
 from geoprawn.io.dates import dates
 from geoprawn.io.frames import Location
+from geoprawn.io.hauls import JOIN_NAMES
 from geoprawn.io.names import USUAL, key, letters
-from geoprawn.io.numbers import measurements
-from geoprawn.io.points import positions
+from geoprawn.io.points import positions, tow_lengths_km
+from geoprawn.io.problems import strict_attempt
 from geoprawn.io.reading import Reading
 from geoprawn.io.table import Table, naming, read_table
+from geoprawn.io.validity import NO, YES, without_invalid
+from geoprawn.survey.read.counts import check_condition, counts, lengths_mm, weights_g, without_invalid_records
+from geoprawn.survey.read.deck_columns import find, sizes
 from geoprawn.survey.species_rules import FEMALE, MALE
 
-_TOWS = ("tow", "shot", "haul", "set", "transect", "station", "site", "sample")
-_VISITS = ("date", "year", "month", "survey", "cruise", "trip", "vessel")
-_KEYS = {word + end for word in (*_TOWS, *_VISITS) for end in ("", "id", "no", "number", "code", "name")}
-_FAILED = ["failed", "fail", "invalid", "nonquantitative", "foul"]
-# Tiers of usual names, as in io.names, less any unit at the end.
-_NAMES = {
-    "net": [["net", "netid", "netno", "netnumber", "netposition"]],
-    "valid": [["valid", "quantitative", "netok", "success", "successful", *_FAILED]],
-    "swept_area": [["sweptarea", "areaswept", "areafished", "areasearched", "transectarea"]],
-    "distance": [["distance", "towdistance", "distancetowed", "distanceswum", "towlength", "transectlength"]],
-    "width": [["width", "netwidth", "wingspread", "wingwidth", "transectwidth", "sweptwidth"]],
-    "sex": [["sex", "gender"]],
-    "length": [
-        ["length", "size"],
-        ["carapacelength", "cl", "forklength", "fl", "totallength", "tl"],
-        ["carapacewidth", "cw"],
-    ],
-    "weight": [["weight", "wt", "mass", "bodyweight"]],
-    "count": [["count", "number", "n", "frequency", "raisingfactor", "numbercaught"]],
-    "mature": [["mature", "ripe", "dmature", "ismature"], ["maturity", "maturitystage", "ovary", "ovarystage"]],
-}
-UNITS = {
-    "swept_area": {"m2": 1e-6, "ha": 0.01, "km2": 1.0},
-    "distance": {"m": 0.001, "km": 1.0, "nm": 1.852, "nmi": 1.852},
-    "width": {"m": 0.001},
-    "length": {"mm": 1.0, "cm": 10.0},
-    "weight": {"g": 1.0, "kg": 1000.0},
-}
-_ALIASES = {"metres": "m", "meters": "m", "grams": "g", "hectares": "ha", "sqm": "m2", "sqkm": "km2", "nmile": "nm"}
-_SURELY_METRES = 100  # no tow is so many km, or sweeps so many hectares
-_YES = {"1", "yes", "y", "true", "t"}
-_NO = {"0", "no", "n", "false", "f"}
-
-
-def find(table: Table, role: str) -> str | None:
-    """The column with a role on a deck sheet."""
-    if role in table.reading.columns or role not in _NAMES:
-        return table.find(role)
-    for tier in _NAMES[role]:
-        names = {name + unit for name in tier for unit in ("", *UNITS.get(role, ()))}
-        matches = [header for header in table.cells.columns if key(header) in names]
-        if len(matches) > 1:
-            raise InputError(
-                f"{table.path} has several columns that could be '{role}': {listing(matches)}. {naming(role)}"
-            )
-        if matches:
-            return matches[0]
-    return None
-
-
-def _sizes(table: Table, role: str, unit: str | None = None) -> pd.Series | None:
-    """A measurement in km², km, mm or g. Its unit is the one given, else the header's, else the usual one."""
-    if (column := find(table, role)) is None:
-        return None
-    if table.text(column).isna().all():
-        return None
-    values, units = measurements(table, column), UNITS[role]
-    table.refuse(column, values <= 0, "is not above zero", "Correct it, or leave it blank.")
-    if unit is None:
-        bracketed = re.search(r"[(\[](.+)[)\]]", column)
-        stated = key(bracketed[1]) if bracketed else key(column)
-        ending = max((name for name in units if stated.endswith(name)), key=len, default=None)
-        unit = _ALIASES.get(stated, stated) if bracketed else ending
-    if unit is None:
-        unit = next(iter(units))
-        if role in ("swept_area", "distance") and values.median() < _SURELY_METRES:
-            raise InputError(
-                f"Column '{column}' of {table.path} states no unit. Give --effort-unit, or effort_unit in a study: "
-                f"{listing(units)}."
-            )
-    if unit not in units:
-        raise InputError(
-            f"Column '{column}' of {table.path} cannot be in '{unit}'. Give it in one of: {listing(units)}."
-        )
-    inform(f"{table.path.name}: {role.replace('_', ' ')} is '{column}', in {unit}.")
-    return values * units[unit]
+_UNSEXED = {"u", "unknown", "unsexed", "undetermined", "indeterminate", "unk", "i", "j", "juvenile", "-9", "b", "x"}
+_GROSS, _NOTABLE = 8.0, 1.6  # ratios between two ways of measuring the tows
 
 
 def _plain(text: pd.Series) -> pd.Series:
@@ -133,7 +63,7 @@ def _keys(table: Table, columns: Sequence[str]) -> pd.Series:
 def _join_columns(tows: Table, animals: Table | None) -> list[str]:
     named = {key(name) for role, name in tows.reading.columns.items() if role in ("tow", "site", "date")}
     shared = {key(header) for header in (animals or tows).cells.columns}
-    known = _KEYS | named | {name for tier in USUAL["date"] for name in tier}
+    known = JOIN_NAMES | named | ({"gear"} if tows.is_datras else set())
     join = [header for header in tows.cells.columns if key(header) in known & shared]
     if not join and (animals is not None or find(tows, "net")):
         raise InputError(
@@ -142,21 +72,30 @@ def _join_columns(tows: Table, animals: Table | None) -> list[str]:
     return join
 
 
-def _failed(table: Table) -> pd.Series:
-    if (column := find(table, "valid")) is None:
-        return pd.Series(False, table.cells.index)
-    flag, inverse = _plain(table.text(column)), key(column) in _FAILED
-    flag = flag.fillna("no") if inverse else flag
-    table.refuse(column, ~flag.isin(_YES | _NO), "does not say whether the net fished", "Write yes or no, or 1 or 0.")
-    return flag.isin(_YES if inverse else _NO)
+def _compare(table: Table, first: pd.Series, second: pd.Series, what: str) -> None:
+    """Two measures of the tows may differ, as door and wing spread do, but not as much as two units."""
+    ratio = (first / second.where(second > 0)).median()
+    text = f"In {table.path}, {what} differ by a factor of {max(ratio, 1 / ratio):.3g}"
+    if max(ratio, 1 / ratio) > _GROSS:
+        raise InputError(f"{text}. Check their units, or remove the column that is wrong.")
+    if max(ratio, 1 / ratio) > _NOTABLE:
+        warn(f"{text}. The first was used. Check their units.")
 
 
 def _effort(table: Table, unit: str | None, width_m: float | None) -> tuple[pd.Series, str]:
     """Each row's effort: the area it swept, else the distance, else one net."""
-    if (area := _sizes(table, "swept_area", unit)) is not None:
+    if (area := sizes(table, "swept_area", unit)) is not None:
+        distance = width = None
+        with strict_attempt(), suppress(InputError), collect_notes():  # a fault in columns that are not used is none
+            distance, width = sizes(table, "distance"), sizes(table, "width")
+        if distance is not None and width is not None:
+            _compare(table, area, distance * width, "the swept area and the distance times the width")
+            area = area.fillna(distance * width * (area / (distance * width)).median())
         return area, "km2"
-    if (distance := _sizes(table, "distance", unit)) is not None:
-        width = _sizes(table, "width") if width_m is None else width_m / 1000
+    if (distance := sizes(table, "distance", unit)) is not None:
+        if (straight := tow_lengths_km(table)) is not None and (distance / straight).median() < 1:  # a tow may curve
+            _compare(table, distance, straight, "the distance and the way from each tow's start to its end")
+        width = sizes(table, "width") if width_m is None else width_m / 1000
         return (distance, "km") if width is None else (distance * width, "km2")
     if width_m is not None or unit is not None:
         raise InputError(f"{table.path} has no column of distances or swept areas. {naming('distance')}")
@@ -175,7 +114,7 @@ def read_tows(
     """The tows of a file with a row for each tow or each net. Failed nets are left out."""
     listed = read_table(path, replace(reading, keep={}))
     table = replace(listed, reading=replace(listed.reading, keep=reading.keep)).filtered()
-    table = table.without(_failed(table), "whose net did not fish properly", warning=False)
+    table = without_invalid(table, of_nets=True)
     points = positions(table)
     table = table.without(points.isna(), "with no position")
     effort, per = _effort(table, unit, width_m)
@@ -224,12 +163,12 @@ def _sexes(table: Table, female: Sequence[object], male: Sequence[object]) -> pd
         raise InputError("Give different codes for both sexes, as in --male 1 --female 2.")
     codes = dict.fromkeys(_codes(female or ["f", FEMALE]), FEMALE) | dict.fromkeys(_codes(male or ["m", MALE]), MALE)
     sex = text.map(codes)
-    if sex.isna().all() and text.notna().any():
+    if sex.isna().all() and not text.dropna().isin(_UNSEXED).all():
         raise InputError(
             f"Column '{column}' of {table.path} holds {listing(sorted(text.dropna().unique()))}. Say which is which "
-            "with --male and --female, or male and female in a study."
+            "with --male and --female, or male and female in a study. Leave it blank where sex is unknown."
         )
-    if (other := text.notna() & sex.isna()).any():
+    if (other := text.notna() & sex.isna()).any() and sex.notna().any():
         warn(
             f"{table.path.name}: sex is unknown in {plural(other.sum(), 'row')}, coded {listing(text[other].unique())}."
         )
@@ -242,9 +181,9 @@ def _maturity(table: Table, mature: Sequence[object]) -> pd.Series | None:
             table.require("mature")
         return None
     text = _plain(table.text(column))
-    yes = _codes(mature) or _YES | {"mature", "ripe"}
+    yes = _codes(mature) or YES | {"mature", "ripe"}
     if not mature:
-        unread = text.notna() & ~text.isin(yes | _NO | {"immature", "unripe"})
+        unread = text.notna() & ~text.isin(yes | NO | {"immature", "unripe"})
         table.refuse(
             column, unread, "is not yes or no", "Name each stage that counts with --mature, or mature in a study."
         )
@@ -271,20 +210,23 @@ def read_animals(
     """The animals of the nets that fished, in the form that `catch_rates` takes, less their month."""
     tow = _tow_of(table, tows)
     table = table.without(tow.isna(), "from tows or nets that were left out", warning=False)
-    rows, species, count = table.cells.index, table.find("species"), find(table, "count")
-    columns = {
-        "sex": _sexes(table, female, male),
-        "length_mm": _sizes(table, "length"),
-        "weight_g": _sizes(table, "weight"),
-        "mature": _maturity(table, mature),
-    }
-    animals = pd.DataFrame({name: np.nan if values is None else values for name, values in columns.items()}, rows)
-    animals = animals.assign(tow=tow[rows].astype(int), species="", count=1.0, sex=animals["sex"].astype(object))
-    if species is not None:
-        animals["species"] = _species(table, species)
-    if count is not None:
-        animals["count"] = measurements(table, count)
-        table.refuse(count, ~(animals["count"] >= 0), "is not a number of animals", "Write 1 for a single animal.")
-        assume(f"{table.path.name}: each row stands for '{count}' animals.")
+    table = without_invalid_records(table)
+    rows, species, tow = table.cells.index, table.find("species"), tow[table.cells.index].astype(int)
+    animals = pd.DataFrame({"tow": tow, "species": "" if species is None else _species(table, species)}, rows)
+    (counted, factor), length = counts(table, tows.table, tow), lengths_mm(table)
+    sex, ripe = _sexes(table, female, male), _maturity(table, mature)
+    weight, is_total = weights_g(table, counted, length, not animals.assign(sex=sex).duplicated().any())
+    # A catch that was only weighed stands as one animal of that weight, and its number is unknown.
+    uncounted = pd.Series(False, rows)
+    if weight is not None and is_total:
+        uncounted = (weight > 0) & ~(counted > 0) if find(table, "count") else pd.Series(length is None, rows)
+        counted = counted.mask(uncounted, 1).mask(counted.isna() & (weight == 0), 0)
+        weight = (weight / counted).where(weight > 0)
+    if (column := find(table, "count")) is not None:
+        table.refuse(column, counted.isna(), "is not a number of animals", "Write 1 for a single animal.")
+    if weight is not None and length is not None:
+        check_condition(table, weight, length)
+    columns = {"sex": sex, "length_mm": length, "weight_g": weight, "mature": ripe}
+    animals = animals.assign(**{name: np.nan if values is None else values for name, values in columns.items()})
     inform(f"{table.path.name}: read {plural(len(animals), 'record')} of animals.")
-    return animals
+    return animals.assign(count=counted * factor, uncounted=uncounted, sex=animals["sex"].astype(object))

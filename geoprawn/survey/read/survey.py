@@ -1,7 +1,7 @@
 """From a survey file to maps and their sums."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -14,17 +14,19 @@ from pydantic import Field, model_validator
 
 from geoprawn.errors import InputError, suggest
 from geoprawn.io.groups import calendar_months, groups_of
+from geoprawn.io.hauls import species_columns
 from geoprawn.io.inputs import Inputs, Source
+from geoprawn.io.measures import density_values
 from geoprawn.io.names import key
-from geoprawn.io.numbers import measurements
-from geoprawn.io.points import read_located
 from geoprawn.io.polygons import read_polygons
 from geoprawn.io.rasters import read_drift
 from geoprawn.io.reading import Reading
-from geoprawn.io.table import Table
+from geoprawn.io.table import Table, read_table
+from geoprawn.io.units import density_in
 from geoprawn.numerics import Floats
 from geoprawn.settings import Name, Positive, Settings
 from geoprawn.space.projection import near_part
+from geoprawn.survey.read.sites import Sites, read_sites
 from geoprawn.survey.read.tally import TalliedTows, TallySection
 
 _WITHOUT_DATES = "the model is held to it as a mean over the year"
@@ -66,8 +68,7 @@ class SurveySection(Source, MappingMethod):
 class Survey:
     """A survey's records with their positions, and the files that its method names."""
 
-    table: Table
-    points: gpd.GeoSeries
+    sites: Sites
     method: MappingMethod = field(default_factory=MappingMethod)
     drift: Sequence[xr.DataArray] = ()
     barrier: gpd.GeoDataFrame | None = None
@@ -75,24 +76,25 @@ class Survey:
     tally: TalliedTows | None = None
 
     @classmethod
-    def read(cls, section: SurveySection, inputs: Inputs) -> "Survey":
-        """The survey of a study."""
+    def read(cls, section: SurveySection, inputs: Inputs, variables: Sequence[str]) -> "Survey":
+        """The survey of a study, with these variables."""
         if section.tally is None:
-            return cls.of(*read_located(inputs.path(section.file), section.reading), section, section.reading, inputs)
+            listed = read_table(inputs.path(section.file), section.reading, filtered=False)
+            if section.by is not None and listed.column(section.by) in species_columns(listed):
+                raise InputError(
+                    f"A study pools the groups of by = '{section.by}', which are species. Choose one with keep, or "
+                    "give each species a column."
+                )
+            return cls.of(read_sites(listed, variables, section.by), section, section.reading, inputs)
         tally = TalliedTows.read(section.file, section.reading, section.tally, inputs)
-        return cls.of(tally.table, tally.points, section, section.reading, inputs, tally)
+        return cls.of(_tallied_sites(tally, variables), section, section.reading, inputs, tally)
 
     @classmethod
     def of(
-        cls,
-        table: Table,
-        points: gpd.GeoSeries,
-        method: MappingMethod,
-        reading: Reading,
-        inputs: Inputs,
-        tally: TalliedTows | None = None,
+        cls, sites: Sites, method: MappingMethod, reading: Reading, inputs: Inputs, tally: TalliedTows | None = None
     ) -> "Survey":
         """A survey whose records are already read."""
+        table, points = sites.table, sites.points
         inputs.simulated |= table.simulated
         drift, barrier, strata = [read_drift(inputs.path(name), reading) for name in method.drift], None, None
         if method.barrier is not None:
@@ -100,7 +102,30 @@ class Survey:
             barrier = near_part(barrier, gpd.GeoDataFrame(geometry=points))
         if method.strata is not None:
             strata = read_polygons(inputs.path(method.strata), reading.for_polygons())
-        return cls(table, points, method, drift, barrier, strata, tally)
+        return cls(sites, method, drift, barrier, strata, tally)
+
+    @property
+    def table(self) -> Table:
+        """A row for each site."""
+        return self.sites.table
+
+    @property
+    def points(self) -> gpd.GeoSeries:
+        """Their positions."""
+        return self.sites.points
+
+    def with_units(self, stated: Mapping[str, str]) -> "Survey":
+        """The same survey, with the units that a study gives some of its variables."""
+        units = self.sites.units | {variable: density_in(unit) for variable, unit in stated.items()}
+        return replace(self, sites=replace(self.sites, units=units))
+
+    def total_unit(self, variable: str) -> tuple[float, str]:
+        """What turns a variable times km² into its total, and the unit of that."""
+        unit = self.sites.units[variable]
+        if unit is not None and unit.amount is not None:
+            return unit.per_km2, unit.amount
+        per_km2 = 1.0 if unit is None else unit.per_km2
+        return per_km2, f"{variable} × {'km²' if per_km2 == 1 else 'the area in its unit'}"
 
     @property
     def path(self) -> Path:
@@ -114,15 +139,7 @@ class Survey:
 
     def values(self, variable: str) -> pd.Series:
         """A column of the file, or one that was worked out from its animals."""
-        if self.tally is not None:
-            tallied = self.tally.values
-            if matches := [name for name in tallied if name == variable] or [
-                n for n in tallied if key(n) == key(variable)
-            ]:
-                return tallied[matches[0]]
-            if key(variable) not in map(key, self.table.cells.columns):
-                raise InputError(f"The tally of {self.path} gives no column '{variable}'. {suggest(variable, tallied)}")
-        return measurements(self.table, self.table.column(variable))
+        return self.sites.values[variable]
 
     def months(self) -> dict[str, int]:
         """The calendar month of each group that took place mostly in one."""
@@ -140,3 +157,21 @@ class Survey:
         months = calendar_months(self.table, _WITHOUT_DATES)
         counts = np.bincount([] if months is None else months.dropna().astype(int) - 1, minlength=12)
         return counts / counts.sum() if counts.any() else np.full(12, 1 / 12)
+
+
+def _tallied_sites(tally: TalliedTows, variables: Sequence[str]) -> Sites:
+    values, table, units = {}, tally.table, {}
+    for variable in variables:
+        matches = [n for n in tally.values if n == variable] or [n for n in tally.values if key(n) == key(variable)]
+        if matches:
+            values[variable], units[variable] = (
+                tally.values[matches[0]],
+                density_in(matches[0]) if tally.per == "km2" and matches[0].endswith("km2") else None,
+            )
+        elif key(variable) in map(key, table.cells.columns):
+            values[variable], units[variable] = density_values(table, table.column(variable))
+        else:
+            raise InputError(
+                f"The tally of {table.path} gives no column '{variable}'. {suggest(variable, tally.values)}"
+            )
+    return Sites(table, tally.points, pd.DataFrame(values, table.cells.index), units)

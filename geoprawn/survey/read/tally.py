@@ -24,7 +24,8 @@ from geoprawn.io.table import Table, naming, read_table
 from geoprawn.settings import Name, Positive
 from geoprawn.space.projection import LONLAT
 from geoprawn.survey.catch_rates import site_values, weigh
-from geoprawn.survey.read.deck_sheets import Tows, find, read_animals, read_tows
+from geoprawn.survey.read.deck_columns import find
+from geoprawn.survey.read.deck_sheets import Tows, read_animals, read_tows
 from geoprawn.survey.species_rules import FEMALE, SpeciesRules
 from geoprawn.survey.weight_and_maturity import fit_length_weight, fit_maturity
 
@@ -73,9 +74,11 @@ class TalliedTows:
     @classmethod
     def read(cls, file: str, reading: Reading, section: TallySection, inputs: Inputs) -> "TalliedTows":
         """Read the tows in `file`, and their animals."""
-        if section.animals is None and not section.catch:
+        sheet = None
+        if section.animals is not None or not section.catch:
+            sheet = read_table(inputs.path(section.animals or file), replace(reading, keep={}), tables=["HL"])
+        if section.animals is None and sheet is not None and not (sheet.is_datras and find(sheet, "count")):
             raise InputError("There is nothing to tally. Give a file of animals, or the columns that hold catches.")
-        sheet = None if section.animals is None else read_table(inputs.path(section.animals), replace(reading, keep={}))
         tows = read_tows(inputs.path(file), reading, sheet, section.join, section.effort_unit, section.width_m)
         inputs.simulated |= tows.table.simulated or (sheet is not None and sheet.simulated)
         effort = tows.effort.groupby(tows.tow).sum()

@@ -23,7 +23,7 @@ from geoprawn.space.zones import Zones, make_zones
 from geoprawn.survey.design_based import common_sites, potential_catch, stratified
 from geoprawn.survey.read.survey import Survey
 from geoprawn.survey.workflows.deck_sheets import size_maps, tally_tables
-from geoprawn.survey.workflows.kriging import label_of, survey_fractions
+from geoprawn.survey.workflows.kriging import in_total_units, label_of, survey_fractions
 
 COMMON = "common"
 
@@ -124,7 +124,8 @@ def _design_based(survey: Survey, layers: Sequence[Layer], zones: Zones, grid: G
             tables.append(
                 names.join(table).assign(kriged_total=table["stratum"].map(beside) if sites == ALL else np.nan)
             )
-    return pd.concat(tables, ignore_index=True)
+    totals = ["total", "total_se", "total_lower", "total_upper", "kriged_total"]
+    return in_total_units(pd.concat(tables, ignore_index=True), layers, totals)
 
 
 def _choices(survey: Survey, values: pd.Series, place: pd.Series) -> dict[str, pd.DataFrame]:

@@ -49,6 +49,7 @@ def map_survey(survey: Survey, variables: Sequence[str], zones: Zones, grid: Gri
         for group, group_sites, variogram in zip(together, sites, variograms, strict=True):
             kriged = mapper.kriged(group_sites, variogram, fitted=True)
             surface = mapper.surface(kriged, variable)
+            surface.attrs["per_km2"], surface.attrs["total_unit"] = survey.total_unit(variable)
             checks[label_of(variable, group)] = check_surface(surface, kriged)
             layers.append(Layer(variable, group, surface, frame.loc[groups[group]].dropna().geometry))
     warn_of(checks)
@@ -58,4 +59,14 @@ def map_survey(survey: Survey, variables: Sequence[str], zones: Zones, grid: Gri
 def survey_fractions(layers: Sequence[Layer], zones: Zones, level: float) -> pd.DataFrame:
     """The rows of ``fractions.csv`` or ``overlap.csv`` for kriged layers on one grid."""
     weights = zone_weights(zones, Grid.of(layers[0].surface))
-    return summarise_each([(layer.surface, layer.group) for layer in layers], zones, weights, level)
+    table = summarise_each([(layer.surface, layer.group) for layer in layers], zones, weights, level)
+    return in_total_units(table, layers, ["total", "total_lower", "total_upper"])
+
+
+def in_total_units(table: pd.DataFrame, layers: Sequence[Layer], totals: list[str]) -> pd.DataFrame:
+    """A table whose `totals` are values times km², with those in each variable's own unit, which a column names."""
+    attrs = {layer.variable: layer.surface.attrs for layer in layers}
+    per_km2, unit = (
+        table["variable"].map({name: of[key] for name, of in attrs.items()}) for key in ("per_km2", "total_unit")
+    )
+    return table.assign(**{name: table[name] * per_km2 for name in totals}, unit=unit)
