@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from geoprawn.feedback import assume, inform, warn
-from geoprawn.io.names import MINUTE_WORDS, SECOND_WORDS, letters, words
+from geoprawn.io.headings import COMPASS_WORDS, hemispheres_in
+from geoprawn.io.names import MINUTE_WORDS, SECOND_WORDS, letters
 from geoprawn.io.table import Table
 
 _PART = r"([0-9]{1,2}(?:[.,][0-9]+)?)"
@@ -22,6 +23,39 @@ _COMPASS = {"lon": ("EAST", "WEST"), "lat": ("NORTH", "SOUTH")}
 _FURTHEST = {"lon": 360, "lat": 90}
 _PACKED = {"ddmm": "DDMM.mmm", "ddmmss": "DDMMSS", "dd.mm": "DD.MM"}
 _MANY_FRACTIONS = 15  # that so many all fall below 0.6 by chance is under 1 in 2,000
+_MARKS = str.maketrans(
+    {
+        mark: usual
+        for usual, marks in {"°": "º˚⁰", "'": "′’‘`´ʹ", '"': "″”“ʺ", "-": "−–‑", " ": "\xa0\u2009\u202f"}.items()
+        for mark in marks
+    }
+)
+_SPELLINGS = [
+    (re.compile(written), usual)
+    for written, usual in (
+        (r"(?<=[0-9])d ?([0-9.,]{1,12})m(?: ?([0-9.,]{1,12})s(?= ?[NSEW]))", r"°\1'\2" + '"'),
+        (r"(?<=[0-9])d ?([0-9.,]{1,12})m(?= ?[NSEW])", r"°\1'"),
+        (r"(?<=[0-9]) ?(?:\[deg\]|&deg;|(?i:deg(?:rees?|s)?)(?![a-z])\.?|o(?= ?[0-9]))", "°"),
+        (r"(?<=[0-9]) ?(?:\[min\]|(?i:min(?:utes?|s)?)(?![a-z])\.?)", "'"),
+        (r"(?<=[0-9]) ?(?:\[sec\]|(?i:sec(?:onds?|s)?)(?![a-z])\.?|'')", '"'),
+        (r"(?<=[0-9])[·•∙⋅](?=[0-9])", "."),
+        # Charts put the mark over the decimal point, as in 54°30'.5. A comma there may also part two angles.
+        (r"(?<=[0-9])([°'\"])[.·]([0-9]+)(?![0-9°'\"])", r".\2\1"),
+        (r"(?<=[0-9])(['\"]),([0-9]+)(?= ?[NSEWO]\b)", r",\2\1"),
+    )
+]
+
+
+def usual_marks(text: str) -> str:
+    """The text with °, ' and " for degrees, minutes and seconds, and with decimals before their mark.
+
+    >>> print(usual_marks("54º30′.5N, 8 deg 10·25 min E"))
+    54°30.5'N, 8° 10.25' E
+    """
+    text = text.translate(_MARKS)
+    for written, usual in _SPELLINGS:
+        text = written.sub(usual, text)
+    return text
 
 
 def parse_angle(text: str, axis: str) -> tuple[float, bool]:
@@ -31,7 +65,9 @@ def parse_angle(text: str, axis: str) -> tuple[float, bool]:
     [-9.75, -9.75, -9.75, 9.75, nan]
     """
     positive, negative = _COMPASS[axis]
-    text = re.sub(r"(m\s*[0-9.,]+)s", r"\1", text[:80]).upper().replace("−", "-").replace("–", "-")
+    text = re.sub(r"(m\s*[0-9.,]+)s", r"\1", usual_marks(text[:80])).upper()
+    for letter in (positive[0], negative[0]):
+        text = re.sub(rf"(?<![A-Z])(?:{COMPASS_WORDS[letter].upper()})\b", letter, text)
     match = _ANGLE.fullmatch(text.replace(positive, positive[0]).replace(negative, negative[0]))
     if match is None:
         return np.nan, False
@@ -58,7 +94,7 @@ def degrees(table: Table, lon: str, lat: str) -> tuple[pd.Series, pd.Series]:
         values, furthest = _signed(table, column, axis, values, written[axis]["lettered"]), _FURTHEST[axis]
         mend = (
             "If longitude and latitude are swapped, name them with --column. For degrees and minutes run together, "
-            "give --angles ddmm. For metres, name the columns x and y and give --crs."
+            "give --angles ddmm or ddmmss. For metres, name the columns x and y and give --crs."
         )
         table.refuse(column, values.abs() > furthest, f"is not within -{furthest}° to {furthest}°", mend)
         coordinates.append(values.where(values.abs() <= furthest))
@@ -77,7 +113,8 @@ def _written(table: Table, column: str, axis: str) -> pd.DataFrame:
         values, bare = zip(*(parse_angle(cell, axis) for cell in cells[~plain]), strict=True)
         angles.loc[~plain, "value"], angles.loc[~plain, "bare"] = np.array(values), np.array(bare)
         positive = _COMPASS[axis][0]
-        angles["lettered"] = ~plain & cells.str.upper().str.contains(f"^{positive[0]}|(?:{positive[0]}|{positive})$")
+        spelt = rf"^{positive[0]}|(?:{positive[0]}|{positive}|{COMPASS_WORDS[positive[0]].upper()})$"
+        angles["lettered"] = ~plain & (angles["value"] >= 0) & cells.str.upper().str.contains(spelt)
     angles.loc[len(angles)] = (np.nan, False, False)
     angles = angles.iloc[codes].set_axis(text.index)
     table.refuse(column, text.notna() & angles["value"].isna(), "is not a position", "Write it as -9.753 or 9°45.2'S.")
@@ -150,12 +187,11 @@ def _unpacked(table: Table, column: str, values: pd.Series, style: str) -> pd.Se
 
 def _signed(table: Table, column: str, axis: str, values: pd.Series, lettered: pd.Series) -> pd.Series:
     """Values made negative where the header or ``--hemisphere`` says south or west, and the cell does not differ."""
-    word, said = _COMPASS[axis][1], words(column)
-    in_header = word.lower() in said or (
-        said[-1:] in ([word[0].lower()], [f"deg{word[0].lower()}"]) and "m" not in said
-    )
-    # With lon_s beside it, the s of lat_s means the start.
-    in_header &= not (axis == "lat" and any(re.search("lon(g|gitude)?s$", letters(name)) for name in table.cells))
+    word = _COMPASS[axis][1]
+    in_header = word[0] in hemispheres_in(column)
+    # With lon_s or s_lon beside it, the s of lat_s or s_lat means the start.
+    starts = axis == "lat" and any(re.search("lon(g|gitude)?s$|^slon", letters(name)) for name in table.cells)
+    in_header &= not starts or word.lower() in letters(column)
     given = table.reading.hemisphere or ""
     if _COMPASS[axis][0][0] in given or not (in_header or word[0] in given):
         return values

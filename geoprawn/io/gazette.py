@@ -1,130 +1,289 @@
-"""Finding the corners in a notice, whether it lists them line by line or in running prose."""
+"""The areas of a notice: where each starts among its corners, and what it is called."""
 
 import re
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from statistics import median_low
 
+import geopandas as gpd
+import numpy as np
 import pandas as pd
+import shapely
+from numpy.typing import NDArray
 
-from geoprawn.errors import InputError
-from geoprawn.feedback import warn
+from geoprawn.errors import InputError, plural
+from geoprawn.feedback import assume, inform, warn
+from geoprawn.io.datums import DATUM
+from geoprawn.io.headings import AXIS_WORD, Heading, column_heading
 from geoprawn.io.names import known_names
 from geoprawn.io.opening import OpenFile
+from geoprawn.io.points import positions
+from geoprawn.io.printed import NOT_STRAIGHT, ONWARD, PAGE_MARK, Corner, Print, find_corners
+from geoprawn.io.reading import Reading
+from geoprawn.io.rings import area_within, is_outline, settled
+from geoprawn.io.table import Table
+from geoprawn.space.projection import unwrap
 
-_GAP = r"(?:[ \t]?(?:[°º˚'′’:-]|deg(?:rees?)?|min(?:utes?)?)\s{0,3}|[ \t]{1,3})"
-_SIZE = rf"(?<![0-9.])[0-9]{{1,5}}(?:{_GAP}[0-9]{{1,2}}){{0,2}}(?:[.,][0-9]+)?"
-_MARKS = r"(?:[ \t]?(?:[°º˚'′’\"″”]|deg(?:rees?)?|min(?:utes?)?|sec(?:onds?)?)){0,2}"
-_COMPASS = r"(?:(?i:north|south|east|west)|[NSEW])(?![A-Za-z])"
-_AFTER = re.compile(rf"{_SIZE}{_MARKS}[\s,]{{0,3}}(?P<compass>{_COMPASS})")
-_BEFORE = re.compile(rf"(?<![A-Za-z])(?P<compass>[NSEW])[ \t]?{_SIZE}{_MARKS}")
-_BARE = re.compile(r"[-+−]?[0-9]+(?:\.[0-9]+)?(?:[°º˚] ?(?:[0-9.]+['′’] ?(?:[0-9.]+[\"″”])?)?)?")
-_LEFT_OVER = re.compile(r"[0-9][ \t]?[°º˚′]|[0-9]\.[0-9]|^\W*[0-9]+[ \t]+[0-9]+[ \t]+[0-9]", re.M)
-_NUMBERING = re.compile(r"^[ \t]*\(?([0-9]{1,4})(?:[.):,;]?[ \t]+|[,;)])", re.M)
-_ONWARD = re.compile(r"\b(then|thence|along|to)\b", re.I)
-_NOT_STRAIGHT = re.compile(
-    r"\b(coast\w*|shore\w*|(high|low)[ -]water|arc|radius|contour|isobath|geodesic|except|exclud\w+)\b", re.I
+_LABEL = re.compile(
+    r"[^\w(]*(?:and )?(?:(?i:point|corner|pt|no|punto|ponto)\.?\s*)?"
+    r"\(?(?:(?P<series>[A-Z]{0,5})-?(?P<number>[0-9]{1,4})(?![0-9])|(?P<letter>[A-Z]\b|[a-z](?=[.)])))"
 )
-_OLD_DATUM = re.compile(r"\b(AGD ?(66|84)|Australian Geodetic Datum|NAD ?27|ED ?50|OSGB ?36|NZGD ?(19)?49)", re.I)
+_OPENS = re.compile(
+    r"(?<!of )\b(commenc|beginn?|start)(ing|es|s)?\s+(at|from)\b|\b(bounded|enclosed)\s+by\b"
+    r"|\bfollowing\s+(\w+\s+)?(points|positions|co-?ordinates|corners)\b",
+    re.I,
+)
+_CLOSES = re.compile(
+    r"\b(point|place)\s+of\s+(commencement|beginning|origin)|\bto\s+the\s+(start|first\s+point|beginning)"
+    r"|\bwhere\s+the\s+line\s+began",
+    re.I,
+)
+_AREA_WORD = re.compile(r"\b(area|área|zone|zona|part|schedule|annex|box|closure|reserve|sector|block)\b", re.I)
+_NO_TITLE = re.compile(
+    r"(point|corner)\b.{0,4}|(.*\b)?(latitude|longitude|of|the|at|and|where|namely|follows|points)\W*"
+    r"|(co-?ordinates|positions|corners)\W*|(notes?|source|datum):.*",
+    re.I,
+)
+_PUBLISHER = re.compile(
+    r"\b(department|ministry|minister|government|authority|commission|regulations?|act|order|copyright|printed|www"
+    r"|vol|(19|20)[0-9]{2})\b|©",
+    re.I,
+)
+_RUN_IN_TITLE = re.compile(r"\s*(?:\(?\w{1,4}[.)]\s+([A-Z][^.:;—]{1,60})[.:—]|([A-Z][^.:;—]{1,60})[:—]\s*\S)")
+_FILLER = re.compile(rf"\b({AXIS_WORD}|and|is|at|point|corner|pt|no|from|[a-z]|[ivx]+)\b|[\W\d_]", re.I)
+_MEND = (
+    "If a new area starts there, put a heading such as 'Area 2' above it and number its corners from 1. If not, "
+    "remove what stands between it and the corner before."
+)
 
 
 @dataclass(frozen=True)
-class _Corner:
-    start: int
-    end: int
-    lon: str
-    lat: str
+class _Lead:
+    """What stands between a corner and the one before it."""
+
+    text: str
+    label: tuple[str, int] | None  # its series, and its place in that
+    prefix: str  # the other words on its own line
+    titles: list[str]
+    remarks: bool  # whole lines that are neither titles nor the furniture of a page
+    page_break: bool
+    blank_lines: int
 
 
-def notice_corners(text: str, file: OpenFile, has_crs: bool) -> pd.DataFrame:
-    """The text of each corner's `lon` and `lat`, and the `name` of its area: the heading above it."""
-    text = _without_numbering(text)
-    corners = _lettered(text, file) or _bare(text, file)
+def read_notice(text: str, file: OpenFile, reading: Reading) -> gpd.GeoDataFrame:
+    """The areas whose corners a text lists, line by line or in running prose, each with its `name`."""
+    page = Print(text, file)
+    corners = find_corners(page, reading.hemisphere or "")
     if not corners:
         raise InputError(
             f"{file} holds no polygons, WKT or corners that can be read. List the corners one to a line, as in "
             "9°45.2'S 143°15.0'E, or give a table with columns lon and lat."
         )
-    rows: list[tuple[str, str, str]] = []
-    name, since, end = file.path.stem, 0, 0
-    for corner in [*corners, None]:
-        between = text[end : corner.start if corner else None]
-        stray = _LEFT_OVER.search(between)
-        heading = _heading(between, not rows) if corner and (not rows or since >= 3) else None
-        if stray and (rows or "°" in stray[0]) and not (heading and stray[0] in heading and "°" not in heading):
-            raise _at(file, text, end + stray.start(), "has a number that is not part of a whole position")
-        if corner:
-            name, since, end = heading or name, 1 if heading else since + 1, corner.end
-            rows.append((name, corner.lon, corner.lat))
-    if match := _NOT_STRAIGHT.search(text):
+    cells = pd.DataFrame([(own.lon, own.lat) for own in corners], range(1, len(corners) + 1), ["lon", "lat"], str)
+    points = positions(Table(cells, file.path, replace(reading, columns={}), unit="corner"))
+    xy = shapely.get_coordinates(points.values)
+    leads = [_lead(page, end, own) for end, own in zip([0, *(own.end for own in corners)], corners, strict=False)]
+    _check_columns(page, corners, leads)
+    sure, doubtful = _starts(leads, xy)
+    outlines = np.split(np.arange(len(xy)), sure)
+    xy[:, 0] = np.concatenate([unwrap(xy[own, 0], xy[own[0], 0]) for own in outlines])
+
+    def unsure(at: int) -> InputError:
+        return page.refusal(corners[at].start, "may start a new area", _MEND)
+
+    starts = settled(xy, sure, doubtful, unsure)
+    for at in sorted(set(starts) - set(sure)):
+        line = page.line_at(corners[at].start) + 1
+        assume(f"{file.path.name}: line {line} was taken to start a new outline, or one would cross itself.")
+    for first, last in pairwise([0, *starts, len(xy)]):
+        if len(np.unique(xy[first:last], axis=0)) < 3:
+            mend = "List every corner, and remove any line among them that is not a heading."
+            raise page.refusal(corners[first].start, "starts an outline of fewer than three corners", mend)
+        parted = [
+            at for at in range(first + 3, last - 2) if leads[at].text.count("\n") > leads[at - 1].text.count("\n")
+        ]
+        if parted and not is_outline(xy[first:last]):
+            raise unsure(parted[0])
+        _check_numbering(page, corners[first:last], leads[first:last])
+    if match := NOT_STRAIGHT.search(text):
         warn(f"{file.path.name} speaks of '{match[0]}', but its corners were joined by straight lines. Check it.")
-    if (match := _OLD_DATUM.search(text)) and not has_crs:
-        warn(f"{file.path.name} speaks of {match[0]}, but was read as WGS 84, which may be 200 m off. Give --crs.")
-    return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1), ["name", "lon", "lat"], dtype=str)
+    areas = _areas(leads, xy, starts, file)
+    for name, rings in areas:
+        inform(f"{file.path.name}: '{name}' was drawn through {plural(sum(map(len, rings)), 'corner')}.")
+    shapes = [area_within(rings, name, file) for name, rings in areas]
+    return gpd.GeoDataFrame({"name": [name for name, _ in areas]}, geometry=shapes, crs=points.crs)
 
 
-def _at(file: OpenFile, text: str, place: int, problem: str) -> InputError:
-    number = text.count("\n", 0, place)
-    line = text.split("\n")[number].strip()[:80]
-    return InputError(f"{file}, line {number + 1}: '{line}' {problem}. Give each corner as in 9°45.2'S 143°15.0'E.")
-
-
-def _without_numbering(text: str) -> str:
-    """The text without the 1, 2, 3 that count its corners, which would pass for degrees."""
-    numbers = [int(match[1]) for match in _NUMBERING.finditer(text)]
-    steps = [later in (earlier + 1, 1) for earlier, later in pairwise(numbers)]
-    counted = len(set(numbers)) >= 3 and sum(steps) >= 0.75 * len(steps)
-    return _NUMBERING.sub(lambda match: " " * len(match[0]), text) if counted else text
-
-
-def _lettered(text: str, file: OpenFile) -> list[_Corner]:
-    """Pairs of angles that each carry a hemisphere."""
-    angles = max((list(form.finditer(text)) for form in (_AFTER, _BEFORE)), key=len)
-    if len(angles) < 4:
-        return []
-    corners = []
-    for first, second in zip(angles[::2], [*angles[1::2], None], strict=False):
-        is_lat = first["compass"][0] in "NSns"
-        if (
-            second is None
-            or is_lat == (second["compass"][0] in "NSns")
-            or _ONWARD.search(text, first.end(), second.start())
-        ):
-            raise _at(
-                file, text, first.start(), f"gives '{first[0]}' without its {'longitude' if is_lat else 'latitude'}"
-            )
-        lon, lat = (re.sub(r",?\s+", " ", angle[0]) for angle in ((second, first) if is_lat else (first, second)))
-        corners.append(_Corner(first.start(), second.end(), lon, lat))
-    return corners
-
-
-def _bare(text: str, file: OpenFile) -> list[_Corner]:
-    """Lines that end in two numbers. Which is the longitude must show in their size."""
-    line = re.compile(
-        rf"^[ \t]*(?:[A-Za-z]\w*[.):,]?[ \t]*)??\(?({_BARE.pattern})[ \t,;]+({_BARE.pattern})\)?[ \t,;]*$", re.M
-    )
-    pairs = list(line.finditer(text))
-    if len(pairs) < 3:
-        return []
-    sizes = [max(float(re.findall(r"[0-9]+(?:\.[0-9]+)?", pair[at])[0]) for pair in pairs) for at in (1, 2)]
-    if not min(sizes) <= 90 < max(sizes):
-        raise InputError(
-            f"{file} does not show which number is the longitude. Put a header above them: lon,lat or lat,lon, or "
-            "x,y for a projection."
-        )
-    lon, lat = (1, 2) if sizes[0] > 90 else (2, 1)
-    return [_Corner(pair.start(), pair.end(), pair[lon], pair[lat]) for pair in pairs]
-
-
-def _heading(between: str, at_top: bool) -> str | None:
-    """The last whole line between two corners that reads as a title."""
-    lines = [line.strip(" \t#:,;") for line in between.split("\n")[0 if at_top else 1 : -1]]
-    titles = [
-        line
-        for line in lines
-        if 0 < len(line.split()) <= 8
-        and (line[0].isupper() or len(line.split()) <= 2)
-        and re.search(r"[^\W\d]", line)
-        and not (_ONWARD.match(line) or line.endswith(".") or known_names(line.split()) >= 2)
-        and not re.fullmatch(r"(?i)(point|corner)\b.{0,4}|.*\b(latitude|longitude|of|the|at|and)", line)
+def _lead(page: Print, since: int, corner: Corner) -> _Lead:
+    text = page.text[since : corner.start]
+    *above, own = text.split("\n")
+    starts_line, lines = bool(above) or not since, above[1:] if since else above
+    label, found = None, _LABEL.match(own)
+    if found is None:  # after the name of its area
+        found = re.compile(rf"(?<=\s){_LABEL.pattern}\W*$").search(own[-30:])
+        found = None if found and _AREA_WORD.search(own) else found
+    if found and found["letter"]:
+        label = ("A" if found["letter"].isupper() else "a") + "…", ord(found["letter"].lower()) - ord("a") + 1
+    elif found:
+        label = found["series"], int(found["number"])
+    prefix = " ".join((own.replace(found[0], " ", 1) if found else own).split()).strip(" ,;:(")
+    prefix = prefix if starts_line and _FILLER.sub("", prefix) else ""
+    furniture = [
+        bool(PAGE_MARK.fullmatch(line[:300]) or re.search(r"(?i)\bcont(inued|'?d)\W*$", line)) for line in lines
     ]
-    return titles[-1] if titles else None
+    said = [
+        line
+        for line, passed in zip(lines, furniture, strict=True)
+        if not passed and _FILLER.sub("", line) and not column_heading(line, Heading() if "(" in line else None)
+    ]
+    titles = [title for line in said if (title := _title(line) or _run_in_title(line))]
+    if starts_line and (title := _run_in_title(f"{own}0")):
+        titles.append(title)
+    blank_lines = sum(not line.strip() for line in lines)
+    return _Lead(
+        text,
+        label,
+        prefix,
+        titles,
+        len(said) > len(titles),
+        any(furniture) or page.turns(since, corner.start),
+        blank_lines,
+    )
+
+
+def _title(line: str) -> str | None:
+    """The line, if it reads as a title."""
+    line = line.strip(" \t\f#:,;")
+    short = 0 < len(line.split()) <= 8 and re.search(r"[^\W\d]", line)
+    if not short or ONWARD.match(line) or line.endswith(".") or known_names(line.split()) >= 2:
+        return None
+    capital = re.sub(r"^\(?\w{1,4}[.)]\s+|^[0-9.]+\s+", "", line)[0].isupper()
+    only_datum = DATUM.search(line) and len(DATUM.sub("", line).split()) <= 3 and not _AREA_WORD.search(line)
+    return line if (capital or len(line.split()) <= 2) and not (_NO_TITLE.fullmatch(line) or only_datum) else None
+
+
+def _run_in_title(line: str) -> str | None:
+    """The title with which a paragraph starts, as in "(a) Tern Bank. This area…"."""
+    found = _RUN_IN_TITLE.match(line)
+    title = found and (found[1] or found[2])
+    return _title(title) if title and not _OPENS.search(title) and _FILLER.sub("", title) else None
+
+
+def _follows(earlier: _Lead, later: _Lead) -> bool:
+    return earlier.label is not None and later.label == (earlier.label[0], earlier.label[1] + 1)
+
+
+def _check_columns(page: Print, corners: list[Corner], leads: list[_Lead]) -> None:
+    """Lists that stand side by side would be read across."""
+    beside = [
+        corner
+        for corner, (earlier, lead) in zip(corners[1:], pairwise(leads), strict=True)
+        if not re.search(r"[\n;,]|[a-z]{2}", lead.text) and not _follows(earlier, lead)
+    ]
+    if len({page.line_at(corner.start) for corner in beside}) > 1:
+        raise page.refusal(beside[0].start, "has positions side by side", "List them one to a line, in their order.")
+
+
+def _check_numbering(page: Print, corners: list[Corner], leads: list[_Lead]) -> None:
+    """One number that is missing from a count is a corner that has no position, or that was lost in copying."""
+    breaks = [at for at in range(1, len(leads)) if not _follows(leads[at - 1], leads[at])]
+    breaks = [at for at in breaks if leads[at].label != leads[0].label]
+    if len(breaks) == 1 and (before := leads[breaks[0] - 1].label) and not before[0].endswith("…"):
+        line = page.line_at(corners[breaks[0]].start) + 1
+        if leads[breaks[0]].label == (before[0], before[1] + 2):
+            warn(f"{page.file.path.name}, line {line}: no corner {before[1] + 1} comes before it. Check the list.")
+
+
+def _heads_area(lead: _Lead, earlier: list[str], counts_on: bool) -> bool | None:
+    """Whether the titles above a corner start an area, given the `earlier` ones. None if they may head a page."""
+    titles = [title for title in lead.titles if title not in earlier]
+    if not titles:
+        return False if lead.page_break else None
+    if {re.sub(r"\w+$", "", title) for title in titles} & {re.sub(r"\w+$", "", title) for title in earlier} - {""}:
+        return True  # as Part 2 follows Part 1
+    titles = [title for title in titles if not _PUBLISHER.search(title)]
+    known = set(re.findall(r"[^\W\d]{3,}", " ".join(earlier[-2:]).lower()))
+    alike = any(_AREA_WORD.search(title) or known & set(title.lower().split()) for title in titles)
+    return True if titles and not lead.page_break and (alike or not counts_on) else None
+
+
+def _starts(leads: list[_Lead], xy: NDArray[np.float64]) -> tuple[list[int], list[int]]:
+    """The corners that are sure to start an outline, and those that may."""
+    sure: list[int] = []
+    doubtful: list[int] = []
+    first, used, places = 0, {leads[0].label}, xy.tolist()
+    usual_blanks = median_low([lead.blank_lines for lead in leads[1:]] or [0])
+    for at, (last, lead) in enumerate(pairwise(leads), 1):
+        later = leads[at + 1 : at + 3]
+        counts_on, opens = _follows(last, lead), _OPENS.search(lead.text)
+        introduced = bool(lead.remarks or lead.titles) and bool(re.search(r":[^\S\n]*\n", lead.text))
+        titled = bool(lead.titles) and (introduced or not ONWARD.search(lead.text.rpartition(lead.titles[-1])[2]))
+        comes_home = at - first >= 3 and places[at] == places[first]
+        comes_home &= not (later and lead.label in used and _follows(lead, later[0]))
+        restarts = lead.label is not None and last.label is not None and lead.label[1] <= 1 and not counts_on
+        renamed = len(later) == 2 and lead.prefix != last.prefix and all(o.prefix == lead.prefix for o in later)
+        renamed &= bool(lead.prefix) and last.prefix == leads[first].prefix != "" and not ONWARD.search(lead.prefix)
+        if at - first > 3 and places[at - 1] == places[first]:
+            new: bool | None = True
+        elif comes_home and not (opens or (titled and not lead.page_break and not _PUBLISHER.search(lead.titles[-1]))):
+            new = False
+        elif opens or _CLOSES.search(lead.text) or renamed:
+            new = True
+        elif restarts and lead.label and last.label:
+            new = True if titled or lead.label in used or lead.label[0] != last.label[0] else None
+        elif titled and not _labels_corners(leads, first, at):
+            new = _heads_area(lead, leads[0].titles * (first > 0) + leads[first].titles, counts_on)
+        elif introduced:
+            new = None
+        elif counts_on or ONWARD.search(lead.text):
+            new = False
+        else:
+            spaced = lead.blank_lines > usual_blanks and not lead.page_break
+            named = bool(lead.prefix) and not last.prefix
+            new = None if lead.remarks or spaced or named else False
+        if new:
+            sure.append(at)
+            first, used = at, set()
+        elif new is None:
+            doubtful.append(at)
+        used.add(lead.label)
+    return sure, doubtful
+
+
+def _labels_corners(leads: list[_Lead], first: int, at: int) -> bool:
+    """Whether each corner has a title of its own, such as "North-west corner"."""
+    if at == first + 1:
+        return bool(leads[at + 1 : at + 2] and leads[at + 1].titles)
+    return 0 < len(leads[at].titles) <= len(leads[first + 1].titles) and bool(leads[at - 1].titles)
+
+
+def _areas(
+    leads: list[_Lead], xy: NDArray[np.float64], starts: list[int], file: OpenFile
+) -> list[tuple[str, list[NDArray[np.float64]]]]:
+    """Each area's name and rings. A ring with no title, after a closed one, is a part or a hole of the same area."""
+    repeats = Counter(title for at in (0, *starts) for title in set(leads[at].titles))
+    areas: list[tuple[str, list[NDArray[np.float64]]]] = []
+    stem, untitled = file.path.stem, 1
+    for at, ring in zip((0, *starts), np.split(xy, starts), strict=True):
+        lead = leads[at]
+        titles = [title for title in lead.titles if repeats[title] == 1] or lead.titles
+        titles = [title for title in titles if _AREA_WORD.search(title) or not _PUBLISHER.search(title)] or titles
+        if not titles and lead.prefix and leads[at + 1].prefix in (lead.prefix, "") and not ONWARD.search(lead.prefix):
+            titles = [title] if not _OPENS.search(lead.prefix) and (title := _title(lead.prefix)) else []
+        if areas and _belongs(ring, areas[-1][1], lead, bool(titles)):
+            areas[-1][1].append(ring)
+        elif titles or not areas:
+            stem, untitled = titles[-1] if titles else stem, 1
+            areas.append((stem, [ring]))
+        else:
+            untitled += 1
+            areas.append((f"{stem} ({untitled})", [ring]))
+            assume(f"{file.path.name}: corner {at + 1} starts an area with no heading, named '{areas[-1][0]}'.")
+    return areas
+
+
+def _belongs(ring: NDArray[np.float64], rings: list[NDArray[np.float64]], lead: _Lead, titled: bool) -> bool:
+    if re.search(r"(?i)\b(exclu[ds]\w+|except|not including)\b", lead.text) and is_outline(rings[0]):
+        return shapely.Polygon(rings[0]).contains(shapely.MultiPoint(ring))
+    return not (titled or lead.remarks or _OPENS.search(lead.text)) and bool((rings[-1][0] == rings[-1][-1]).all())

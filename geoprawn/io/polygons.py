@@ -1,6 +1,7 @@
 """Reading polygons: regions, closures, domains and land."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import geopandas as gpd
@@ -11,13 +12,15 @@ from pyproj import CRS
 
 from geoprawn.errors import InputError, listing, plural
 from geoprawn.feedback import assume, inform, warn
+from geoprawn.io.datums import check_shared_datum, with_own_crs
 from geoprawn.io.features import FORMS, attributes, is_gis, read_features
 from geoprawn.io.frames import FileOrFrame, InMemory
 from geoprawn.io.names import key
 from geoprawn.io.opening import SIDECARS, TABLE_SUFFIXES, TEXT_SUFFIXES, OpenFile, opened
-from geoprawn.io.outlines import nested, read_outlines
+from geoprawn.io.outlines import read_outlines
 from geoprawn.io.points import unit_scale
-from geoprawn.io.reading import Keep, Reading
+from geoprawn.io.reading import Keep, OwnReading, Reading
+from geoprawn.io.rings import nested
 from geoprawn.io.table import Table
 from geoprawn.space.projection import LONLAT, polygonal, to_lonlat
 
@@ -33,11 +36,14 @@ def read_polygons(
 
     Those of `fields` that the file has are kept as text, from each region's first feature.
     """
-    with opened(path) as file:
-        frame, path = _features(file, reading), file.path
+    source, reading = with_own_crs(path, reading)
+    with opened(source) as file:
+        frame, path, flagged = _features(file, reading), file.path, not is_gis(file)
     table, shapes = _areas(Table(attributes(frame), path, reading, unit="feature").filtered(), frame.geometry)
     names = _names(table) if named else pd.Series([f"feature {n}" for n in table.cells.index], table.cells.index)
     shapes = _placed(shapes, path, reading)
+    if named and (flagged or frame.crs is None):
+        check_shared_datum(shapes, path, reading)
     repaired = gpd.GeoSeries(
         [_repair(shape, name, path) for shape, name in zip(shapes, names, strict=True)], names.index
     )
@@ -65,7 +71,8 @@ def read_regions(
     Parameters
     ----------
     path : GeoDataFrame, DataFrame, str or Path
-        A GIS file, WKT, a table of corners or a notice's text, or a frame. ``FILE#NAME`` picks a layer.
+        A GIS file, WKT, a table of corners or a notice's text, or a frame. ``FILE#NAME`` picks a layer,
+        and ``FILE#EPSG:4202`` gives the CRS of that one file.
     columns : dict of str, optional
         The columns that have no usual name, by their role: ``{"name": "ZONE"}``.
     crs : str, int or pyproj.CRS, optional
@@ -134,11 +141,13 @@ def _enclosed(lines: shapely.Geometry, what: str, among_polygons: bool) -> shape
         say = warn if gap > 0 else inform
         say(f"{what} is a line, and was taken as an outline" + (" by joining its ends. Check the map." if gap else "."))
         rings.append(shapely.Polygon(corners))
-    return nested(sorted(rings, key=lambda ring: -ring.area)) if rings else None
+    return nested(rings) if rings else None
 
 
 def _names(table: Table) -> pd.Series:
     column = table.find("name")
+    if column is not None and "name" not in table.reading.columns and (table.cells[column] == "").all():
+        return _names(replace(table, cells=table.cells.drop(columns=column)))
     if column is None:
         assume(
             f"{table.path.name} has no field of names, so its regions are numbered. Name one with --column name=FIELD."
@@ -155,13 +164,18 @@ def _placed(shapes: gpd.GeoSeries, path: Path, reading: Reading) -> gpd.GeoSerie
     west, south, east, north = bounds = shapes.total_bounds
     like_degrees = -360 <= west <= east <= 360 and -90 <= south <= north <= 90
     stated, given = shapes.crs, reading.given_crs()
+    if isinstance(reading, OwnReading) and given is not None and given.is_geographic == like_degrees:
+        stated = None
     # GeoJSON is in degrees unless it says otherwise, so metres there mean that the CRS is missing.
     if stated is not None and (stated.is_projected or (stated.is_geographic and like_degrees)):
         crs = stated
     elif like_degrees and given is not None and given.is_geographic:
         crs = given
     elif like_degrees:
-        warn(f"{path.name} states no CRS. It was read as longitudes and latitudes on WGS 84; for another, give --crs.")
+        warn(
+            f"{path.name} states no CRS. It was read as longitudes and latitudes on WGS 84; for another datum, put "
+            f'its code after the name, as in "{path.name}#EPSG:4202".'
+        )
         crs = LONLAT
     elif given is not None and given.is_projected:
         crs, scale = given, unit_scale(reading.units if np.abs(bounds).max() < _MOST_KM else None, given)
@@ -179,7 +193,8 @@ def _placed(shapes: gpd.GeoSeries, path: Path, reading: Reading) -> gpd.GeoSerie
         lon, lat = to_lonlat(x, y, crs)
         if not np.isfinite(lon + lat).all() or np.abs(shapes.total_bounds).max() > 1e8:
             raise InputError(f"{path} has corners that are not on the Earth in {crs.name}. Check them, and the CRS.")
-    return shapes.map(_unbroken) if crs.is_geographic else shapes
+        return shapes
+    return gpd.GeoSeries([_unbroken(shape) for shape in shapes], shapes.index, shapes.crs)
 
 
 def _unbroken(shape: shapely.Geometry) -> shapely.Geometry:

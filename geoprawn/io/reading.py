@@ -102,7 +102,7 @@ class Reading:
     def for_polygons(self) -> "Reading":
         """The flags that apply to a regions file which is read beside a table."""
         named = {role: name for role, name in self.columns.items() if role == "name"}
-        return Reading(named, self.crs, encoding=self.encoding, hemisphere=self.hemisphere, units=self.units)
+        return SharedReading(named, self.crs, encoding=self.encoding, hemisphere=self.hemisphere, units=self.units)
 
     def for_outlines(self) -> "Reading":
         """The flags that apply to a further polygon file, whose names are not needed."""
@@ -118,6 +118,14 @@ class Reading:
             column: [_as_written(value) for value in (values if is_list_like(values) else [values])]
             for column, values in self.keep.items()
         }
+
+
+class SharedReading(Reading):
+    """Flags that were given for another file as well."""
+
+
+class OwnReading(Reading):
+    """Flags whose CRS was given for this one file, and so comes before any that it states."""
 
 
 def _as_written(value: object) -> str:

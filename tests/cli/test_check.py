@@ -82,6 +82,18 @@ def test_polygons_are_told_from_records(cli, form):
     assert pd.read_csv("out/regions.csv")["region"].tolist() == list(test_polygons.CORNERS)
 
 
+@pytest.mark.parametrize("footprint", ["LINESTRING({0} 55, {0} 55.1)", "POLYGON(({0} 55, {0} 56, 1 55, {0} 55))"])
+def test_records_with_a_footprint_are_records(cli, footprint):
+    rows = "".join(f'55.0{n},{2 + n / 10},"{footprint.format(2 + n / 10)}",{n}\n' for n in range(6))
+    Path("t.csv").write_text("decimalLatitude,decimalLongitude,footprintWKT,individualCount\n" + rows)
+    assert "6 rows and 4 columns" in cli("check t.csv")
+
+
+def test_a_notice_with_a_fault_is_not_taken_for_a_table(cli):
+    Path("r.txt").write_text("Area 1\n9°S 143°E\n9°S 144°E\n10°S\n10°S 143°E\n", "utf-8")
+    assert "line 4: '10°S' gives '10° S' without its longitude" in cli("check r.txt", 2)
+
+
 def test_a_check_does_not_replace_an_analysis(cli):
     Path("t.csv").write_text(GOOD)
     Path("run.json").write_text('{"format_version": 1, "command": "map", "files": []}')

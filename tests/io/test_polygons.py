@@ -160,9 +160,8 @@ def test_a_prediction_grid_is_the_area_of_its_cells(data):
 
 def test_a_notice_that_follows_the_coast_says_so(tmp_path):
     notice = "From 9°30'S 143°E to 9°30'S 144°E, then to 10°S 144°E, then along the high water mark (AGD66)."
-    with pytest.warns(gp.GeoprawnWarning) as caught:
+    with pytest.warns(gp.GeoprawnWarning, match="high water"):
         assert gp.read_regions(text("r.txt", notice)(tmp_path)).geometry[0].area == 0.25
-    assert [word in str(own.message) for word, own in zip(("high water", "AGD66"), caught, strict=True)] == [True] * 2
 
 
 SITES = pd.DataFrame(
@@ -188,8 +187,8 @@ SWAPPED = CLEAN.set_geometry(shapely.transform(CLEAN.geometry.values, lambda xy:
         (text("r.txt", "10.5, 20.5\n11.5, 20.5\n11.5, 21.5\n"), "which number is the longitude"),
         (text("r.txt", "9°S 143°E\n9°S 144°E\n10°S 144°\n10°S 143°E\n"), "line 3.*without its longitude"),
         (text("r.txt", "9°S 143°E\n9°S 144°E\n10° 144°\n10°S 143°E\n"), "line 3.*not part of a whole position"),
-        (text("r.txt", "From 9°S 143°E to 9°S 144°E, then south to 10°S, then west to 143°E"), "without its longitude"),
-        (text("r.txt", "9°S 143°E\n9°S 144°E\n10°75'S 144°E\n"), "corner 3.*not a position"),
+        (text("r.txt", "From 9°S 143°E to 9°S 144°E, then on to 10°S, then west to 143°E"), "without its longitude"),
+        (text("r.txt", "9°S 143°E\n9°S 144°E\n10°75'S 144°E\n"), "line 3.*not a position"),
         (text("r.csv", SITES.to_csv(index=False)), "not the corners of an area"),
     ],
 )
@@ -209,4 +208,5 @@ def test_a_file_that_refers_to_another_is_not_followed(tmp_path):
             gp.read_regions(text(name, content)(tmp_path))
     (tmp_path / "other.prj").write_text(CLEAN.to_crs(32754).crs.to_wkt())
     linked = json.loads(CLEAN.to_json()) | {"CRS": {"type": "link", "properties": {"href": "other.prj"}}}
-    assert gp.read_regions(text("r.geojson", json.dumps(linked))(tmp_path)).crs == CLEAN.crs
+    with pytest.warns(gp.GeoprawnWarning, match="states no CRS"):
+        assert gp.read_regions(text("r.geojson", json.dumps(linked))(tmp_path)).crs == CLEAN.crs

@@ -17,8 +17,8 @@ from geoprawn.feedback import copy_notes, inform, warn
 from geoprawn.io.frames import FileOrFrame
 from geoprawn.io.groups import groups_of
 from geoprawn.io.inputs import Inputs, listed
-from geoprawn.io.inspection import holds_polygons, inspect
-from geoprawn.io.opening import opened
+from geoprawn.io.inspection import inspect
+from geoprawn.io.kinds import is_polygon_file
 from geoprawn.io.polygons import read_polygons
 from geoprawn.io.problems import InputProblem, attempt, complain, gathering, strict_attempt
 from geoprawn.io.reading import Reading, existing_file
@@ -156,8 +156,9 @@ def _problem_table(problems: Sequence[InputProblem]) -> pd.DataFrame:
 
 def _file(checker: _Checker, path: str, reading: Reading, regions: str | None, values: Sequence[str]) -> None:
     is_polygons = None
-    with strict_attempt(), opened(checker.inputs.in_memory.get(path, path)) as file:
-        is_polygons = regions is None and not values and holds_polygons(file, reading)
+    with strict_attempt():
+        source = checker.inputs.in_memory.get(path, path)
+        is_polygons = regions is None and not values and is_polygon_file(source, reading)
     if is_polygons:
         checker.polygons(path, reading)
     elif is_polygons is not None:
