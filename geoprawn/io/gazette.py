@@ -50,8 +50,10 @@ _PUBLISHER = re.compile(
     r"|vol|(19|20)[0-9]{2})\b|©",
     re.I,
 )
+_NEW_SENTENCE = re.compile(r"(?:^|[a-z]{4})\.\s+(?!Then|From there)[A-Z]\w*(?: [^\s0-9]+){2}|^\.\s+(?:Area|Zone)\b")
+_LONE_NUMBER = re.compile(r"^[^\w\n]*[0-9]{1,2}[^\w\n]*\n", re.M)
 _RUN_IN_TITLE = re.compile(r"\s*(?:\(?\w{1,4}[.)]\s+([A-Z][^.:;—]{1,60})[.:—]|([A-Z][^.:;—]{1,60})[:—]\s*\S)")
-_FILLER = re.compile(rf"\b({AXIS_WORD}|and|is|at|point|corner|pt|no|from|[a-z]|[ivx]+)\b|[\W\d_]", re.I)
+_FILLER = re.compile(rf"\b({AXIS_WORD}|and|is|at|point|corner|pt|no|from|deg|min|sec|[a-z]|[ivx]+)\b|[\W\d_]", re.I)
 _MEND = (
     "If a new area starts there, put a heading such as 'Area 2' above it and number its corners from 1. If not, "
     "remove what stands between it and the corner before."
@@ -135,7 +137,9 @@ def _lead(page: Print, since: int, corner: Corner) -> _Lead:
     said = [
         line
         for line, passed in zip(lines, furniture, strict=True)
-        if not passed and _FILLER.sub("", line) and not column_heading(line, Heading() if "(" in line else None)
+        if not passed
+        and (_FILLER.sub("", line) or re.fullmatch(r"\W*[A-Za-z]\W*", line))
+        and not column_heading(line, Heading() if "(" in line else None)
     ]
     titles = [title for line in said if (title := _title(line) or _run_in_title(line))]
     if starts_line and (title := _run_in_title(f"{own}0")):
@@ -154,7 +158,8 @@ def _lead(page: Print, since: int, corner: Corner) -> _Lead:
 
 def _title(line: str) -> str | None:
     """The line, if it reads as a title."""
-    line = line.strip(" \t\f#:,;")
+    line = line.strip(" \t#:,;")
+    line = line.removesuffix(".") if _AREA_WORD.match(line) and len(line.split()) <= 3 else line
     short = 0 < len(line.split()) <= 8 and re.search(r"[^\W\d]", line)
     if not short or ONWARD.match(line) or line.endswith(".") or known_names(line.split()) >= 2:
         return None
@@ -217,24 +222,26 @@ def _starts(leads: list[_Lead], xy: NDArray[np.float64]) -> tuple[list[int], lis
     for at, (last, lead) in enumerate(pairwise(leads), 1):
         later = leads[at + 1 : at + 3]
         counts_on, opens = _follows(last, lead), _OPENS.search(lead.text)
-        introduced = bool(lead.remarks or lead.titles) and bool(re.search(r":[^\S\n]*\n", lead.text))
-        titled = bool(lead.titles) and (introduced or not ONWARD.search(lead.text.rpartition(lead.titles[-1])[2]))
+        onward = ONWARD.search(lead.text.rpartition("\n")[2])
+        introduced = bool(lead.remarks or lead.titles) and not onward and bool(re.search(r":[^\S\n]*\n", lead.text))
+        # In running prose, a short line may be only the end of a clause.
+        in_prose = bool(lead.titles) and not introduced and ONWARD.search(lead.text.rpartition(lead.titles[-1])[2])
+        titled = bool(lead.titles) and not (in_prose and not _AREA_WORD.match(lead.titles[-1]))
         comes_home = at - first >= 3 and places[at] == places[first]
         comes_home &= not (later and lead.label in used and _follows(lead, later[0]))
         restarts = lead.label is not None and last.label is not None and lead.label[1] <= 1 and not counts_on
-        renamed = len(later) == 2 and lead.prefix != last.prefix and all(o.prefix == lead.prefix for o in later)
-        renamed &= bool(lead.prefix) and last.prefix == leads[first].prefix != "" and not ONWARD.search(lead.prefix)
+        restarts &= lead.label != last.label
         if at - first > 3 and places[at - 1] == places[first]:
             new: bool | None = True
         elif comes_home and not (opens or (titled and not lead.page_break and not _PUBLISHER.search(lead.titles[-1]))):
             new = False
-        elif opens or _CLOSES.search(lead.text) or renamed:
+        elif opens or _CLOSES.search(lead.text) or _is_renamed(leads, at):
             new = True
         elif restarts and lead.label and last.label:
             new = True if titled or lead.label in used or lead.label[0] != last.label[0] else None
         elif titled and not _labels_corners(leads, first, at):
             new = _heads_area(lead, leads[0].titles * (first > 0) + leads[first].titles, counts_on)
-        elif introduced:
+        elif introduced or (not counts_on and (_NEW_SENTENCE.search(lead.text) or _is_numbered(leads[first], lead))):
             new = None
         elif counts_on or ONWARD.search(lead.text):
             new = False
@@ -249,6 +256,22 @@ def _starts(leads: list[_Lead], xy: NDArray[np.float64]) -> tuple[list[int], lis
             doubtful.append(at)
         used.add(lead.label)
     return sure, doubtful
+
+
+def _is_renamed(leads: list[_Lead], at: int) -> bool:
+    """Whether each line gives its area's name or number, and that changes at this corner."""
+    if not 3 <= at <= len(leads) - 3 or ONWARD.search(leads[at].prefix):
+        return False
+    around = leads[at - 3 : at + 3]
+    return any(
+        len(set(own[:3])) == len(set(own[3:])) == 1 and own[2] != own[3] and all(own)
+        for own in ([lead.prefix for lead in around], [lead.label for lead in around])
+    )
+
+
+def _is_numbered(first: _Lead, lead: _Lead) -> bool:
+    """Whether a number alone on its line may be a heading, and not that of a page, since the outline began with one."""
+    return all(_LONE_NUMBER.search(own.text) for own in (first, lead))
 
 
 def _labels_corners(leads: list[_Lead], first: int, at: int) -> bool:
@@ -269,7 +292,8 @@ def _areas(
         lead = leads[at]
         titles = [title for title in lead.titles if repeats[title] == 1] or lead.titles
         titles = [title for title in titles if _AREA_WORD.search(title) or not _PUBLISHER.search(title)] or titles
-        if not titles and lead.prefix and leads[at + 1].prefix in (lead.prefix, "") and not ONWARD.search(lead.prefix):
+        in_column = starts and "\n" in leads[at + 1].text and leads[at + 1].prefix in (lead.prefix, "")
+        if not titles and in_column and not ONWARD.search(lead.prefix + leads[at + 1].text):
             titles = [title] if not _OPENS.search(lead.prefix) and (title := _title(lead.prefix)) else []
         if areas and _belongs(ring, areas[-1][1], lead, bool(titles)):
             areas[-1][1].append(ring)

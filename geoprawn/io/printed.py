@@ -75,9 +75,10 @@ _ACCOUNTED = re.compile(
 )
 _OWN_LABEL = re.compile(r"(?:^|[;,] ?(?:and )?|\s\s)[-•*·\s]{0,40}[0-9]{1,4}[a-z]?(?:[.):]|(?<=[a-z]))(?![0-9])", re.M)
 _LIKE_A_POSITION = re.compile(
-    r"(?:\b[0-9]{1,3}[-:.,'\" \t]{1,9}){3}[0-9]|[0-9]{4}['\"]?[NSEW]?[ \t,]{1,9}[0-9]{4}|"
+    r"(?:\b[0-9]{1,3}[-:.,'\" \t]{1,9}){3}[0-9]|"
     r"[0-9] ?°|(?<![Nn])° ?[0-9]|[0-9]['\"] ?[NSEW]\b|[0-9]\.[0-9]+\W{1,9}[0-9]+\.[0-9]"
 )
+_LIKE_PACKED = re.compile(r"\b(?!19|20)[0-9]{4,6}['\"]?[NSEW]?[ \t,]{1,9}[0-9]{4}")
 ONWARD = re.compile(r"\b(then|thence|along|to)\b", re.I)
 NOT_STRAIGHT = re.compile(
     r"\b(coast\w*|shore\w*|(high|low)[ -]water|arc|radius|contour|isobath|geodesic|except|exclud\w+)\b", re.I
@@ -296,13 +297,17 @@ def _row(line: str, headed: bool) -> tuple[int, int, str, str] | None:
     found = list(_UNLETTERED.finditer(line, label.end() if label else 0))
     if len(found) == 4 and re.search(r"[0-9],[0-9]+[;\s]+[-+]?[0-9]+,[0-9]+\W*$", line):  # decimal commas
         return found[0].start(), found[3].end(), f"{found[0][0]},{found[1][0]}", f"{found[2][0]},{found[3][0]}"
-    found = found[1:] if len(found) % 2 and found[0][0].isdigit() else found
+    found = found[1:] if len(found) == 3 and found[0][0].isdigit() and "°" in found[1][0] else found
     if len(found) not in ((2, 4, 6) if headed else (2,)):
         return None
     start, end, half = found[0].start(), found[-1].end(), len(found) // 2
     if any(line[one.end() : other.start()].strip(" \t,;/") for one, other in pairwise(found)):
         return None
-    worded = len(line[:start].split()) > 2 or line[end:].strip(" \t,;.)")
+    worded = (
+        len(line[:start].split()) > 2
+        or line[end:].strip(" \t,;.)")
+        or re.search(r"(?i)(area|zone|part) $", line[:start])
+    )
     if worded and not all(re.search("[°.']", match[0]) for match in (found[half - 1], found[-1])):
         return None
     return start, end, " ".join(match[0] for match in found[:half]), " ".join(match[0] for match in found[half:])
@@ -378,6 +383,7 @@ def _check_other_numbers(text: str, page: Print, corners: list[Corner]) -> None:
                 bare = not re.search(r"[^\W\d]{3}", rest) and len(_NUMBER.findall(rest)) > 1
                 bare &= not PAGE_MARK.fullmatch(piece[:_REACH])
                 stray = _LIKE_A_POSITION.search(rest) or (_NUMBER.search(rest) if bare else None)
+                stray = stray or (_LIKE_PACKED.search(rest) if start > 0 and end < len(text) else None)
             if stray:
                 number = next(own[0] for own in _NUMBER.finditer(rest) if own.end() > stray.start())
                 mend = f"Give each corner as in 9°45.2'S 143°15.0'E, and remove {number[:20]} if it is something else."

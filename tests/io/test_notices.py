@@ -124,6 +124,7 @@ def test_a_long_run_of_one_mark_ends(read, piece):
         "Zone 2 North\n" + LIST,
         "From 1 March 2020, under section 12, the waters bounded by " + rows("{}N {}W; to").removesuffix("; to\n"),
         rows("Buoy 1{n}\n{}N {}W"),
+        "(a) beginning at 40°15'N 68°30'W; and\n(b) running:\n" + rows("(i) from there to {}N {}W; and", CORNERS[1:]),
         "Start at 40°15'N 68°30'W; then north along that meridian to latitude 40°45'N; then due east to 68°W; "
         "then south along the meridian of longitude 68°W to its intersection with the parallel of latitude 40°15'N; "
         "then west to the start.",
@@ -145,6 +146,31 @@ def test_o_is_west_or_east_by_the_language(read, title, flags, west):
 def test_a_page_break_does_not_split_an_area(read, page_break, form):
     found = read("Gannet Bank\n" + rows(form, HEXAGON[:3]) + page_break + rows(form, HEXAGON[3:], 4))
     assert (found["name"].item(), found.geometry[0].area) == ("Gannet Bank", 0.5 * 0.25 + 2 * 0.5 * 0.25 / 2)
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        "A\n{west}B\n{east}",
+        "1\n{west}2\n{east}",
+        "Area 1.\n{west}Area 2.\n{east}",
+        "{west}-------\n{east}",
+        "Gannet\n{west}Page 2\nTern\n{east}",
+        "Area A is {run_west}. Area B is {run_east}.",
+        "Bank 1: {run_west}\nBank 2: {run_east}",
+    ],
+)
+def test_two_areas_are_not_joined(read, layout):
+    west = rows("{}N {}W")
+    lists = {"west": west, "east": west.replace("68°", "66°")}
+    found = read(layout.format(**lists, **{f"run_{key}": ", ".join(own.splitlines()) for key, own in lists.items()}))
+    assert same(found, [BOX, shapely.box(-66.5, 40.25, -66, 40.75)])
+
+
+@pytest.mark.parametrize("names", [("Gannet", "Tern"), ("1\t", "2\t")])
+def test_a_name_on_each_line_tells_the_areas_apart(read, names):
+    found = read(rows(names[0] + " {}N {}W") + rows(names[1] + " {}N {}W").replace("68°", "66°"))
+    assert same(found, [BOX, shapely.box(-66.5, 40.25, -66, 40.75)])
 
 
 def test_an_excluded_outline_is_a_hole(read):
