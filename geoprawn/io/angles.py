@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from geoprawn.feedback import assume, inform, warn
-from geoprawn.io.headings import COMPASS_WORDS, hemispheres_in
-from geoprawn.io.names import MINUTE_WORDS, SECOND_WORDS, letters
+from geoprawn.io.headings import COMPASS_WORDS, hemisphere_in
+from geoprawn.io.names import MINUTE_WORDS, SECOND_WORDS, letters, words
 from geoprawn.io.table import Table
 
 _PART = r"([0-9]{1,2}(?:[.,][0-9]+)?)"
@@ -65,10 +65,12 @@ def parse_angle(text: str, axis: str) -> tuple[float, bool]:
     [-9.75, -9.75, -9.75, 9.75, nan]
     """
     positive, negative = _COMPASS[axis]
-    text = re.sub(r"(m\s*[0-9.,]+)s", r"\1", usual_marks(text[:80])).upper()
-    for letter in (positive[0], negative[0]):
-        text = re.sub(rf"(?<![A-Z])(?:{COMPASS_WORDS[letter].upper()})\b", letter, text)
-    match = _ANGLE.fullmatch(text.replace(positive, positive[0]).replace(negative, negative[0]))
+    match = _ANGLE.fullmatch(re.sub(r"(m\s*[0-9.,]+)s", r"\1", text[:80]).upper())
+    if match is None:
+        text = re.sub(r"(m\s*[0-9.,]+)s", r"\1", usual_marks(text[:80])).upper()
+        for letter in (positive[0], negative[0]):
+            text = re.sub(rf"(?<![A-Z])(?:{COMPASS_WORDS[letter].upper()})\b", letter, text)
+        match = _ANGLE.fullmatch(text.replace(positive, positive[0]).replace(negative, negative[0]))
     if match is None:
         return np.nan, False
     before, sign, *parts, after = match.groups()
@@ -188,9 +190,10 @@ def _unpacked(table: Table, column: str, values: pd.Series, style: str) -> pd.Se
 def _signed(table: Table, column: str, axis: str, values: pd.Series, lettered: pd.Series) -> pd.Series:
     """Values made negative where the header or ``--hemisphere`` says south or west, and the cell does not differ."""
     word = _COMPASS[axis][1]
-    in_header = word[0] in hemispheres_in(column)
+    in_header = hemisphere_in(column, axis) == word[0]
     # With lon_s or s_lon beside it, the s of lat_s or s_lat means the start.
-    starts = axis == "lat" and any(re.search("lon(g|gitude)?s$|^slon", letters(name)) for name in table.cells)
+    others = [name for name in table.cells if "lon" in letters(name)]
+    starts = axis == "lat" and any(re.search("lon(g|gitude)?s$|^slon", letters(o)) or "s" in words(o) for o in others)
     in_header &= not starts or word.lower() in letters(column)
     given = table.reading.hemisphere or ""
     if _COMPASS[axis][0][0] in given or not (in_header or word[0] in given):

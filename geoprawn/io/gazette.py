@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from statistics import median_low
 
@@ -14,35 +14,19 @@ from numpy.typing import NDArray
 
 from geoprawn.errors import InputError, plural
 from geoprawn.feedback import assume, inform, warn
-from geoprawn.io.datums import DATUM
-from geoprawn.io.headings import AXIS_WORD, Heading, column_heading
-from geoprawn.io.names import known_names
+from geoprawn.io.corners import find_corners
+from geoprawn.io.leads import AREA_WORD, OPENS, Lead, as_title, follows, lead_to
 from geoprawn.io.opening import OpenFile
 from geoprawn.io.points import positions
-from geoprawn.io.printed import NOT_STRAIGHT, ONWARD, PAGE_MARK, Corner, Print, find_corners
+from geoprawn.io.printed import NOT_STRAIGHT, ONWARD, Corner, Print
 from geoprawn.io.reading import Reading
 from geoprawn.io.rings import area_within, is_outline, settled
 from geoprawn.io.table import Table
 from geoprawn.space.projection import unwrap
 
-_LABEL = re.compile(
-    r"[^\w(]*(?:and )?(?:(?i:point|corner|pt|no|punto|ponto)\.?\s*)?"
-    r"\(?(?:(?P<series>[A-Z]{0,5})-?(?P<number>[0-9]{1,4})(?![0-9])|(?P<letter>[A-Z]\b|[a-z](?=[.)])))"
-)
-_OPENS = re.compile(
-    r"(?<!of )\b(commenc|beginn?|start)(ing|es|s)?\s+(at|from)\b|\b(bounded|enclosed)\s+by\b"
-    r"|\bfollowing\s+(\w+\s+)?(points|positions|co-?ordinates|corners)\b",
-    re.I,
-)
 _CLOSES = re.compile(
     r"\b(point|place)\s+of\s+(commencement|beginning|origin)|\bto\s+the\s+(start|first\s+point|beginning)"
     r"|\bwhere\s+the\s+line\s+began",
-    re.I,
-)
-_AREA_WORD = re.compile(r"\b(area|área|zone|zona|part|schedule|annex|box|closure|reserve|sector|block)\b", re.I)
-_NO_TITLE = re.compile(
-    r"(point|corner)\b.{0,4}|(.*\b)?(latitude|longitude|of|the|at|and|where|namely|follows|points)\W*"
-    r"|(co-?ordinates|positions|corners)\W*|(notes?|source|datum):.*",
     re.I,
 )
 _PUBLISHER = re.compile(
@@ -52,25 +36,10 @@ _PUBLISHER = re.compile(
 )
 _NEW_SENTENCE = re.compile(r"(?:^|[a-z]{4})\.\s+(?!Then|From there)[A-Z]\w*(?: [^\s0-9]+){2}|^\.\s+(?:Area|Zone)\b")
 _LONE_NUMBER = re.compile(r"^[^\w\n]*[0-9]{1,2}[^\w\n]*\n", re.M)
-_RUN_IN_TITLE = re.compile(r"\s*(?:\(?\w{1,4}[.)]\s+([A-Z][^.:;—]{1,60})[.:—]|([A-Z][^.:;—]{1,60})[:—]\s*\S)")
-_FILLER = re.compile(rf"\b({AXIS_WORD}|and|is|at|point|corner|pt|no|from|deg|min|sec|[a-z]|[ivx]+)\b|[\W\d_]", re.I)
 _MEND = (
     "If a new area starts there, put a heading such as 'Area 2' above it and number its corners from 1. If not, "
     "remove what stands between it and the corner before."
 )
-
-
-@dataclass(frozen=True)
-class _Lead:
-    """What stands between a corner and the one before it."""
-
-    text: str
-    label: tuple[str, int] | None  # its series, and its place in that
-    prefix: str  # the other words on its own line
-    titles: list[str]
-    remarks: bool  # whole lines that are neither titles nor the furniture of a page
-    page_break: bool
-    blank_lines: int
 
 
 def read_notice(text: str, file: OpenFile, reading: Reading) -> gpd.GeoDataFrame:
@@ -85,7 +54,7 @@ def read_notice(text: str, file: OpenFile, reading: Reading) -> gpd.GeoDataFrame
     cells = pd.DataFrame([(own.lon, own.lat) for own in corners], range(1, len(corners) + 1), ["lon", "lat"], str)
     points = positions(Table(cells, file.path, replace(reading, columns={}), unit="corner"))
     xy = shapely.get_coordinates(points.values)
-    leads = [_lead(page, end, own) for end, own in zip([0, *(own.end for own in corners)], corners, strict=False)]
+    leads = [lead_to(page, end, own) for end, own in zip([0, *(own.end for own in corners)], corners, strict=False)]
     _check_columns(page, corners, leads)
     sure, doubtful = _starts(leads, xy)
     outlines = np.split(np.arange(len(xy)), sure)
@@ -117,82 +86,20 @@ def read_notice(text: str, file: OpenFile, reading: Reading) -> gpd.GeoDataFrame
     return gpd.GeoDataFrame({"name": [name for name, _ in areas]}, geometry=shapes, crs=points.crs)
 
 
-def _lead(page: Print, since: int, corner: Corner) -> _Lead:
-    text = page.text[since : corner.start]
-    *above, own = text.split("\n")
-    starts_line, lines = bool(above) or not since, above[1:] if since else above
-    label, found = None, _LABEL.match(own)
-    if found is None:  # after the name of its area
-        found = re.compile(rf"(?<=\s){_LABEL.pattern}\W*$").search(own[-30:])
-        found = None if found and _AREA_WORD.search(own) else found
-    if found and found["letter"]:
-        label = ("A" if found["letter"].isupper() else "a") + "…", ord(found["letter"].lower()) - ord("a") + 1
-    elif found:
-        label = found["series"], int(found["number"])
-    prefix = " ".join((own.replace(found[0], " ", 1) if found else own).split()).strip(" ,;:(")
-    prefix = prefix if starts_line and _FILLER.sub("", prefix) else ""
-    furniture = [
-        bool(PAGE_MARK.fullmatch(line[:300]) or re.search(r"(?i)\bcont(inued|'?d)\W*$", line)) for line in lines
-    ]
-    said = [
-        line
-        for line, passed in zip(lines, furniture, strict=True)
-        if not passed
-        and (_FILLER.sub("", line) or re.fullmatch(r"\W*[A-Za-z]\W*", line))
-        and not column_heading(line, Heading() if "(" in line else None)
-    ]
-    titles = [title for line in said if (title := _title(line) or _run_in_title(line))]
-    if starts_line and (title := _run_in_title(f"{own}0")):
-        titles.append(title)
-    blank_lines = sum(not line.strip() for line in lines)
-    return _Lead(
-        text,
-        label,
-        prefix,
-        titles,
-        len(said) > len(titles),
-        any(furniture) or page.turns(since, corner.start),
-        blank_lines,
-    )
-
-
-def _title(line: str) -> str | None:
-    """The line, if it reads as a title."""
-    line = line.strip(" \t#:,;")
-    line = line.removesuffix(".") if _AREA_WORD.match(line) and len(line.split()) <= 3 else line
-    short = 0 < len(line.split()) <= 8 and re.search(r"[^\W\d]", line)
-    if not short or ONWARD.match(line) or line.endswith(".") or known_names(line.split()) >= 2:
-        return None
-    capital = re.sub(r"^\(?\w{1,4}[.)]\s+|^[0-9.]+\s+", "", line)[0].isupper()
-    only_datum = DATUM.search(line) and len(DATUM.sub("", line).split()) <= 3 and not _AREA_WORD.search(line)
-    return line if (capital or len(line.split()) <= 2) and not (_NO_TITLE.fullmatch(line) or only_datum) else None
-
-
-def _run_in_title(line: str) -> str | None:
-    """The title with which a paragraph starts, as in "(a) Tern Bank. This area…"."""
-    found = _RUN_IN_TITLE.match(line)
-    title = found and (found[1] or found[2])
-    return _title(title) if title and not _OPENS.search(title) and _FILLER.sub("", title) else None
-
-
-def _follows(earlier: _Lead, later: _Lead) -> bool:
-    return earlier.label is not None and later.label == (earlier.label[0], earlier.label[1] + 1)
-
-
-def _check_columns(page: Print, corners: list[Corner], leads: list[_Lead]) -> None:
+def _check_columns(page: Print, corners: list[Corner], leads: list[Lead]) -> None:
     """Lists that stand side by side would be read across."""
     beside = [
         corner
         for corner, (earlier, lead) in zip(corners[1:], pairwise(leads), strict=True)
-        if not re.search(r"[\n;,]|[a-z]{2}", lead.text) and not _follows(earlier, lead)
+        if not re.search(r"[\n;,]|[a-z]{2}", lead.text) and not follows(earlier, lead)
     ]
     if len({page.line_at(corner.start) for corner in beside}) > 1:
         raise page.refusal(beside[0].start, "has positions side by side", "List them one to a line, in their order.")
 
 
-def _check_numbering(page: Print, corners: list[Corner], leads: list[_Lead]) -> None:
+def _check_numbering(page: Print, corners: list[Corner], leads: list[Lead]) -> None:
     """One number that is missing from a count is a corner that has no position, or that was lost in copying."""
-    breaks = [at for at in range(1, len(leads)) if not _follows(leads[at - 1], leads[at])]
+    breaks = [at for at in range(1, len(leads)) if not follows(leads[at - 1], leads[at])]
     breaks = [at for at in breaks if leads[at].label != leads[0].label]
     if len(breaks) == 1 and (before := leads[breaks[0] - 1].label) and not before[0].endswith("…"):
         line = page.line_at(corners[breaks[0]].start) + 1
@@ -200,7 +107,7 @@ def _check_numbering(page: Print, corners: list[Corner], leads: list[_Lead]) -> 
             warn(f"{page.file.path.name}, line {line}: no corner {before[1] + 1} comes before it. Check the list.")
 
 
-def _heads_area(lead: _Lead, earlier: list[str], counts_on: bool) -> bool | None:
+def _heads_area(lead: Lead, earlier: list[str], counts_on: bool) -> bool | None:
     """Whether the titles above a corner start an area, given the `earlier` ones. None if they may head a page."""
     titles = [title for title in lead.titles if title not in earlier]
     if not titles:
@@ -209,11 +116,11 @@ def _heads_area(lead: _Lead, earlier: list[str], counts_on: bool) -> bool | None
         return True  # as Part 2 follows Part 1
     titles = [title for title in titles if not _PUBLISHER.search(title)]
     known = set(re.findall(r"[^\W\d]{3,}", " ".join(earlier[-2:]).lower()))
-    alike = any(_AREA_WORD.search(title) or known & set(title.lower().split()) for title in titles)
+    alike = any(AREA_WORD.search(title) or known & set(title.lower().split()) for title in titles)
     return True if titles and not lead.page_break and (alike or not counts_on) else None
 
 
-def _starts(leads: list[_Lead], xy: NDArray[np.float64]) -> tuple[list[int], list[int]]:
+def _starts(leads: list[Lead], xy: NDArray[np.float64]) -> tuple[list[int], list[int]]:
     """The corners that are sure to start an outline, and those that may."""
     sure: list[int] = []
     doubtful: list[int] = []
@@ -221,14 +128,14 @@ def _starts(leads: list[_Lead], xy: NDArray[np.float64]) -> tuple[list[int], lis
     usual_blanks = median_low([lead.blank_lines for lead in leads[1:]] or [0])
     for at, (last, lead) in enumerate(pairwise(leads), 1):
         later = leads[at + 1 : at + 3]
-        counts_on, opens = _follows(last, lead), _OPENS.search(lead.text)
+        counts_on, opens = follows(last, lead), OPENS.search(lead.text)
         onward = ONWARD.search(lead.text.rpartition("\n")[2])
         introduced = bool(lead.remarks or lead.titles) and not onward and bool(re.search(r":[^\S\n]*\n", lead.text))
         # In running prose, a short line may be only the end of a clause.
         in_prose = bool(lead.titles) and not introduced and ONWARD.search(lead.text.rpartition(lead.titles[-1])[2])
-        titled = bool(lead.titles) and not (in_prose and not _AREA_WORD.match(lead.titles[-1]))
+        titled = bool(lead.titles) and not (in_prose and not AREA_WORD.match(lead.titles[-1]))
         comes_home = at - first >= 3 and places[at] == places[first]
-        comes_home &= not (later and lead.label in used and _follows(lead, later[0]))
+        comes_home &= not (later and lead.label in used and follows(lead, later[0]))
         restarts = lead.label is not None and last.label is not None and lead.label[1] <= 1 and not counts_on
         restarts &= lead.label != last.label
         if at - first > 3 and places[at - 1] == places[first]:
@@ -258,7 +165,7 @@ def _starts(leads: list[_Lead], xy: NDArray[np.float64]) -> tuple[list[int], lis
     return sure, doubtful
 
 
-def _is_renamed(leads: list[_Lead], at: int) -> bool:
+def _is_renamed(leads: list[Lead], at: int) -> bool:
     """Whether each line gives its area's name or number, and that changes at this corner."""
     if not 3 <= at <= len(leads) - 3 or ONWARD.search(leads[at].prefix):
         return False
@@ -269,12 +176,12 @@ def _is_renamed(leads: list[_Lead], at: int) -> bool:
     )
 
 
-def _is_numbered(first: _Lead, lead: _Lead) -> bool:
+def _is_numbered(first: Lead, lead: Lead) -> bool:
     """Whether a number alone on its line may be a heading, and not that of a page, since the outline began with one."""
     return all(_LONE_NUMBER.search(own.text) for own in (first, lead))
 
 
-def _labels_corners(leads: list[_Lead], first: int, at: int) -> bool:
+def _labels_corners(leads: list[Lead], first: int, at: int) -> bool:
     """Whether each corner has a title of its own, such as "North-west corner"."""
     if at == first + 1:
         return bool(leads[at + 1 : at + 2] and leads[at + 1].titles)
@@ -282,7 +189,7 @@ def _labels_corners(leads: list[_Lead], first: int, at: int) -> bool:
 
 
 def _areas(
-    leads: list[_Lead], xy: NDArray[np.float64], starts: list[int], file: OpenFile
+    leads: list[Lead], xy: NDArray[np.float64], starts: list[int], file: OpenFile
 ) -> list[tuple[str, list[NDArray[np.float64]]]]:
     """Each area's name and rings. A ring with no title, after a closed one, is a part or a hole of the same area."""
     repeats = Counter(title for at in (0, *starts) for title in set(leads[at].titles))
@@ -291,10 +198,10 @@ def _areas(
     for at, ring in zip((0, *starts), np.split(xy, starts), strict=True):
         lead = leads[at]
         titles = [title for title in lead.titles if repeats[title] == 1] or lead.titles
-        titles = [title for title in titles if _AREA_WORD.search(title) or not _PUBLISHER.search(title)] or titles
+        titles = [title for title in titles if AREA_WORD.search(title) or not _PUBLISHER.search(title)] or titles
         in_column = starts and "\n" in leads[at + 1].text and leads[at + 1].prefix in (lead.prefix, "")
         if not titles and in_column and not ONWARD.search(lead.prefix + leads[at + 1].text):
-            titles = [title] if not _OPENS.search(lead.prefix) and (title := _title(lead.prefix)) else []
+            titles = [title] if not OPENS.search(lead.prefix) and (title := as_title(lead.prefix)) else []
         if areas and _belongs(ring, areas[-1][1], lead, bool(titles)):
             areas[-1][1].append(ring)
         elif titles or not areas:
@@ -307,7 +214,7 @@ def _areas(
     return areas
 
 
-def _belongs(ring: NDArray[np.float64], rings: list[NDArray[np.float64]], lead: _Lead, titled: bool) -> bool:
+def _belongs(ring: NDArray[np.float64], rings: list[NDArray[np.float64]], lead: Lead, titled: bool) -> bool:
     if re.search(r"(?i)\b(exclu[ds]\w+|except|not including)\b", lead.text) and is_outline(rings[0]):
         return shapely.Polygon(rings[0]).contains(shapely.MultiPoint(ring))
-    return not (titled or lead.remarks or _OPENS.search(lead.text)) and bool((rings[-1][0] == rings[-1][-1]).all())
+    return not (titled or lead.remarks or OPENS.search(lead.text)) and bool((rings[-1][0] == rings[-1][-1]).all())

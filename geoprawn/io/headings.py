@@ -17,9 +17,14 @@ AXIS_WORD = "|".join(_AXES.values())
 _UNITS = {"deg", "degs", "degree", "degrees", "dec", "decimal", "dd", "d", "dms", "mm", "ss", "wgs", "gda", "nad"}
 _UNITS |= {*MINUTE_WORDS, *SECOND_WORDS} - {"s"}
 _LABELS = {"point", "points", "pt", "corner", "no", "id", "position", "vertex", "punto", "ponto", "item", "and"}
-# An s after minutes is seconds, N/S leaves the hemisphere open, and N° is a number.
-_NO_HEMISPHERE = re.compile(r"\bm\W{0,3}s\b|\b[NSEW] ?/ ?[NSEW]\b|^\W*N[°º]", re.I)
-_FIGURE = re.compile(r"(?<![\w.])(?<![A-Z]{3} )[0-9]")  # but not the year of a datum
+# An s after minutes is seconds, N/S leaves the hemisphere open, N° is a number, and "west negative" is about signs.
+_NO_HEMISPHERE = re.compile(
+    r"\bm\W{0,3}s\b|\b[NSEW] ?/ ?[NSEW]\b|^\W*N[°º]|\b(neg\w*|minus|-ve)\W{1,3}(is |for |= )?(s|w|south|west)\b"
+    r"|\b(s|w|south|west)\W{1,3}(is |as |= )?(neg|minus|ve\b)",
+    re.I,
+)
+# A figure, but not the year of a datum or the mark of a footnote.
+_FIGURE = re.compile(r"(?<![0-9])(?<![A-Z]{2})(?<![A-Z]{2}[ -])(?:[0-9]{2}|[0-9][.,][0-9]|[0-9] ?[°NSEW])")
 _ANY_WORD = "|".join(COMPASS_WORDS.values())
 _IN_PROSE = re.compile(
     rf"\b({_ANY_WORD}|(?-i:[NSEW]))\.? ({AXIS_WORD})\b|"
@@ -49,7 +54,7 @@ def compass_letter(word: str) -> str | None:
 def _terms(text: str) -> tuple[list[str], int]:
     """The axes and hemispheres that a heading names, in order, and how many words it has of no usual kind."""
     terms, others = [], 0
-    for word in words(_NO_HEMISPHERE.sub(" ", text[:300])):
+    for word in words(_NO_HEMISPHERE.sub(" ", text[:300].replace("_", " "))):
         axis = next((axis for axis, names in _AXES.items() if re.fullmatch(names, word)), None)
         if term := axis or compass_letter(word):
             terms.append(term)
@@ -58,9 +63,17 @@ def _terms(text: str) -> tuple[list[str], int]:
     return terms, others
 
 
-def hemispheres_in(header: str) -> set[str]:
-    """The letters of the hemispheres that one column's header names."""
-    return set(_terms(header)[0]) & set(AXIS_OF)
+def hemisphere_in(header: str, axis: str) -> str | None:
+    """The letter of the one hemisphere that a column's header names.
+
+    >>> [hemisphere_in(header, "lat") for header in ("S. Lat.", "Lat (°S)", "lat_d_m_s", "Lat (S negative)")]
+    ['S', 'S', None, None]
+    """
+    terms, others = _terms(header)
+    named = {term for term in terms if AXIS_OF.get(term) == axis}
+    # Among other words, a lone letter may stand for anything, unless it comes last.
+    clear = not others or any(compass_letter(word) for word in words(header) if len(word) > 1)
+    return named.pop() if len(named) == 1 and (clear or compass_letter(words(header)[-1])) else None
 
 
 def column_axis(header: str) -> str | None:

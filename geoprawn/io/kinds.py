@@ -5,6 +5,7 @@ from contextlib import suppress
 from geoprawn.errors import InputError
 from geoprawn.feedback import collect_notes
 from geoprawn.io.corner_tables import OUTLINE_COLUMNS, with_coordinates
+from geoprawn.io.corners import has_angles
 from geoprawn.io.datums import with_own_crs
 from geoprawn.io.features import is_gis, read_features
 from geoprawn.io.frames import FileOrFrame, InMemory
@@ -12,7 +13,6 @@ from geoprawn.io.names import is_coordinate, key
 from geoprawn.io.opening import SIDECARS, TEXT_SUFFIXES, OpenFile, opened
 from geoprawn.io.outlines import WKT, read_outlines, wkt_column
 from geoprawn.io.points import positions
-from geoprawn.io.printed import has_angles
 from geoprawn.io.reading import Reading
 from geoprawn.io.table import Table, table_of
 from geoprawn.io.text import read_text

@@ -120,6 +120,8 @@ def test_a_long_run_of_one_mark_ends(read, piece):
         "Zona 1\n" + rows("{} N {} O"),
         rows("{} de latitud Norte, {} de longitud Oeste"),
         rows("Point {n} N {} W {}"),
+        rows("Lat.{}N Long.{}W"),
+        "N. Lat. (WGS 84)  W. Long. (WGS84)\n" + rows("{} {}"),
         rows("{}N {}W").replace("°", "").replace("'", ""),
         "Zone 2 North\n" + LIST,
         "From 1 March 2020, under section 12, the waters bounded by " + rows("{}N {}W; to").removesuffix("; to\n"),
@@ -190,6 +192,7 @@ def test_a_number_that_the_count_skips_is_reported(read):
     [
         (rows("{} N {} O"), "line 1.*may be west or east"),
         (LIST.replace("45'N 68°00'W", "45'N 68°00'W 30"), "line 3.*remove 30"),
+        (LIST.replace("45'N 68°00'W", "45'N 6 8°00'W"), "line 3.*remove 6"),
         (LIST.replace("40°15'N 68°30'W", "40.15.00 68.30.00"), "line 1.*not part of a whole position"),
         ("N. Lat. W. Long.\n40 15 68 30\n40 45 68 30\n40 45 68 00 (the light)\n40 15 68 00", "line 4"),
         ("N. Lat. W. Long.\n" + rows("{} {}").replace(" 68°00", " -68°00"), "line 2.*disagree"),
@@ -217,6 +220,20 @@ def test_a_doubtful_notice_is_refused_by_its_line(read, text, cause):
 def test_a_notice_is_on_the_datum_that_it_names(read, words, code):
     corners = LIST if code in (4267, 4326) else rows("{}S {}E", HEXAGON)
     assert read(f"{corners}Positions are on {words}.").crs.to_epsg() == code
+
+
+@pytest.mark.parametrize(
+    ("header", "lon", "lat"),
+    [
+        ("S. Lat.,W. Long.", -1, -1),
+        ("Latitud Norte,Longitud Oeste", -1, 1),
+        ("lat_d_m_s,lon_d_m_s", 1, 1),
+        ("Lat (S negative),Long (negative west)", 1, 1),
+    ],
+)
+def test_a_table_s_headers_give_its_hemispheres(read, header, lon, lat):
+    found = read(f"{header}\n" + rows("{},{}"), "r.csv").geometry.item().centroid
+    assert (found.x, found.y) == pytest.approx((68.25 * lon, 40.5 * lat))
 
 
 def test_a_table_of_corners_is_on_the_datum_that_it_names(read):
