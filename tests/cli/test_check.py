@@ -94,6 +94,12 @@ def test_a_notice_with_a_fault_is_not_taken_for_a_table(cli):
     assert "line 4: '10°S' gives '10° S' without its longitude" in cli("check r.txt", 2)
 
 
+def test_a_study_gives_one_file_its_datum(cli):
+    amend(even_study(Path()), "space", range="range.txt#EPSG:4202")
+    Path("range.txt").write_text("19°S 150°E\n19°S 152°E\n21°S 152°E\n21°S 150°E\n", "utf-8")
+    assert "positions are 'lon' and 'lat', in AGD66" in cli("check study.toml")
+
+
 def test_a_check_does_not_replace_an_analysis(cli):
     Path("t.csv").write_text(GOOD)
     Path("run.json").write_text('{"format_version": 1, "command": "map", "files": []}')

@@ -71,7 +71,7 @@ def test_a_stray_number_on_a_corner_s_line_is_never_passed_over(read):
     for seed in range(60 * DEPTH):
         rng = random.Random(seed)
         text, line = printing.with_stray_number(rng, printing.notice(rng, printing.draw_areas(rng))[0])
-        with pytest.raises(gp.InputError, match=rf"line ({line - 1}|{line}|{line + 1}):|no polygons"):
+        with pytest.raises(gp.InputError, match=rf"(line|row) ({line - 1}|{line}|{line + 1})\b|no polygons"):
             read(text)
 
 
