@@ -55,6 +55,9 @@ def _reading(
     units: Annotated[
         str | None, typer.Option(metavar="m|km", help="The unit of x and y, if not that of the CRS.")
     ] = None,
+    missing: Annotated[
+        list[str] | None, typer.Option(metavar="CODE", help="A code for a missing value, such as -9. May be repeated.")
+    ] = None,
 ) -> dict[str, Any]:
     kept: dict[str, list[str]] = {}
     for name, value in name_value_pairs("--keep", keep):
@@ -65,6 +68,7 @@ def _reading(
         "keep": kept,
         "hemisphere": hemisphere,
         "units": units,
+        "missing": missing,
     } | flags
 
 

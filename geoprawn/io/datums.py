@@ -1,4 +1,4 @@
-"""The datum of one polygon file: as its text names it, or as ``FILE#EPSG:4202`` gives it."""
+"""The datum of one file: as its text names it, or as ``FILE#EPSG:4202`` gives it."""
 
 import re
 from dataclasses import replace
@@ -10,8 +10,10 @@ import shapely
 from pyproj import CRS, Geod
 
 from geoprawn.errors import InputError
-from geoprawn.feedback import assume, warn
+from geoprawn.feedback import assume, collect_notes, warn
+from geoprawn.io.features import is_gis, read_features
 from geoprawn.io.frames import FileOrFrame, InMemory
+from geoprawn.io.opening import opened
 from geoprawn.io.reading import OwnReading, Reading, SharedReading, file_and_part
 from geoprawn.space.projection import LONLAT, to_lonlat
 
@@ -86,16 +88,20 @@ def _code(name: str) -> int:
     return next((code for code, names in _NAMES.items() if re.fullmatch(names, name, re.I)))
 
 
-def check_shared_datum(shapes: gpd.GeoSeries, path: Path, reading: Reading) -> None:
-    """Warn where one flag puts both the polygons and a table on an old datum, so that neither moves on the other."""
+def beside_regions(reading: Reading, regions: FileOrFrame | InMemory | None) -> Reading:
+    """The flags for a table that is read with these regions. A datum that the regions need is not the table's too."""
     given = reading.given_crs()
-    if not isinstance(reading, SharedReading) or given is None or not given.is_geographic or given == LONLAT:
-        return
-    if shapes.crs == given and (metres := _shift(shapes)) > _NOTABLE_METRES:
-        warn(
-            f"--crs puts the table's positions on {given.name} as well as {path.name}. If they are from GPS, they are "
-            f'now {metres:.0f} m off: leave out --crs, and give the polygons as "{path.name}#{given.to_string()}".'
-        )
+    if regions is None or given is None or not given.is_geographic or given == LONLAT:
+        return reading
+    source, own = with_own_crs(regions, reading)
+    with collect_notes(), opened(source) as file:
+        if own is not reading or (is_gis(file) and read_features(file, reading.encoding).crs is not None):
+            return reading
+    warn(
+        f"--crs was taken as the datum of {file.path.name} alone, and the table's positions as WGS 84, as from GPS. If "
+        f'they are on {given.name} too, put "#{given.to_string()}" after the table\'s name.'
+    )
+    return replace(reading, crs="EPSG:4326")
 
 
 def _shift(shapes: gpd.GeoSeries) -> float:

@@ -9,23 +9,19 @@ import geopandas as gpd
 import pandas as pd
 
 from geoprawn.errors import InputError, listing, plural
-from geoprawn.feedback import collect_notes, inform, warn
+from geoprawn.feedback import inform, warn
 from geoprawn.io.dates import dates
-from geoprawn.io.features import is_gis, read_features
-from geoprawn.io.names import key, words
+from geoprawn.io.names import words
 from geoprawn.io.numbers import measurements, numeric_share
-from geoprawn.io.opening import SIDECARS, OpenFile
-from geoprawn.io.outlines import read_outlines, wkt_column
 from geoprawn.io.points import positions
 from geoprawn.io.problems import attempt, strict_attempt
-from geoprawn.io.reading import ROLES, Reading
-from geoprawn.io.table import Table, table_of
+from geoprawn.io.reading import ROLES
+from geoprawn.io.table import Table
 
 _EVENTS = ("release_", "recapture_")
 _PLACE = re.compile(r"(\w+_)?(lon|lat|x|y)|grid")
 _LABEL_WORDS = {"id", "no", "code", "name", "tag", "tow", "site", "station", "zone", "area", "region", "stratum"}
 _LABEL_WORDS |= {"vessel", "boat", "permit", "survey", "trip", "sex", "net", "species", "year", "month"}
-_OUTLINE_NAMES = {"point", "corner", "vertex", "order", "seq", "sequence", "no", "id"}
 _MOSTLY = 0.5
 
 
@@ -36,26 +32,6 @@ class Inspection:
     kind: str
     points: dict[str, gpd.GeoSeries] = field(default_factory=dict)
     columns: list[dict[str, object]] = field(default_factory=list)
-
-
-def holds_polygons(file: OpenFile, reading: Reading) -> bool:
-    """Whether a file is better read as polygons than as records."""
-    with collect_notes():
-        if is_gis(file):
-            return bool((read_features(file, reading.encoding).count_coordinates() != 1).any())
-        if file.suffix in (".wkt", *SIDECARS):
-            return True
-        with suppress(InputError):
-            table = table_of(file, reading)
-            if wkt_column(table):
-                return True
-            placing = {column for column, role in roles_of(table).items() if _PLACE.fullmatch(role) or role == "name"}
-            others = [name for name in table.cells if name not in placing and key(name) not in _OUTLINE_NAMES]
-            if others and (file.suffix != ".txt" or (len(placing) > 1 and table.delimiter != " ")):
-                return False
-        with suppress(InputError):
-            return not read_outlines(file, reading).empty
-    return False
 
 
 def roles_of(table: Table) -> dict[str, str]:

@@ -6,6 +6,7 @@ from geoprawn.errors import InputError
 from geoprawn.feedback import collect_notes
 from geoprawn.io.corner_tables import OUTLINE_COLUMNS, with_coordinates
 from geoprawn.io.corners import has_angles
+from geoprawn.io.darwin_core import archive_members
 from geoprawn.io.datums import with_own_crs
 from geoprawn.io.features import is_gis, read_features
 from geoprawn.io.frames import FileOrFrame, InMemory
@@ -20,8 +21,9 @@ from geoprawn.io.text import read_text
 
 def is_polygon_file(path: FileOrFrame | InMemory, reading: Reading) -> bool:
     """Whether a file is better read as polygons than as records. A notice with a fault in it is still a notice."""
-    if with_own_crs(path, reading)[1] is not reading:
-        return True
+    if archive_members(path) is not None:
+        return False
+    path, reading = with_own_crs(path, reading)
     with collect_notes(), opened(path) as file:
         if file.suffix in (".wkt", *SIDECARS):
             return True

@@ -262,7 +262,8 @@ def read_points(
     **flags
         What a file leaves open: `date_order` (``"dmy"``, ``"mdy"`` or ``"ymd"``), the `decimal` mark, the `encoding`
         of text, how bare numbers give `angles` (``"degrees"``, ``"ddmm"``, ``"ddmmss"`` or ``"dd.mm"``), the
-        `hemisphere` of positions with no sign (such as ``"SW"``), and the `units` of x and y (``"m"`` or ``"km"``).
+        `hemisphere` of positions with no sign (such as ``"SW"``), the `units` of x and y (``"m"`` or ``"km"``), and
+        any codes for a `missing` value.
 
     Returns
     -------

@@ -12,7 +12,7 @@ from pyproj import CRS
 
 from geoprawn.errors import InputError, listing, plural
 from geoprawn.feedback import assume, inform, warn
-from geoprawn.io.datums import check_shared_datum, with_own_crs
+from geoprawn.io.datums import with_own_crs
 from geoprawn.io.features import FORMS, attributes, is_gis, read_features
 from geoprawn.io.frames import FileOrFrame, InMemory
 from geoprawn.io.names import key
@@ -38,12 +38,10 @@ def read_polygons(
     """
     source, reading = with_own_crs(path, reading)
     with opened(source) as file:
-        frame, path, flagged = _features(file, reading), file.path, not is_gis(file)
+        frame, path = _features(file, reading), file.path
     table, shapes = _areas(Table(attributes(frame), path, reading, unit="feature").filtered(), frame.geometry)
     names = _names(table) if named else pd.Series([f"feature {n}" for n in table.cells.index], table.cells.index)
     shapes = _placed(shapes, path, reading)
-    if named and (flagged or frame.crs is None):
-        check_shared_datum(shapes, path, reading)
     repaired = gpd.GeoSeries(
         [_repair(shape, name, path) for shape, name in zip(shapes, names, strict=True)], names.index
     )

@@ -1,5 +1,6 @@
 """What a user can say about how to read a file."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
@@ -20,7 +21,20 @@ _TAG_ROLES = [f"{event}_{part}" for event in ("release", "recapture") for part i
 _TOW_ROLES = [f"{end}_{part}" for end in ("start", "end") for part in ("lon", "lat", "x", "y")]
 _LOGBOOK_ROLES = ("effort", "hours", "catch", "vessel", "grid", "site")
 
-_SURVEY_ROLES = ("tow", "net", "valid", "swept_area", "distance", "width", "sex", "length", "weight", "count", "mature")
+_SURVEY_ROLES: tuple[str, ...] = (
+    "tow",
+    "net",
+    "valid",
+    "swept_area",
+    "distance",
+    "width",
+    "sex",
+    "length",
+    "weight",
+    "count",
+    "mature",
+)
+_SURVEY_ROLES += ("mean_weight", "total_weight", "raising")
 ROLES = (
     "lon",
     "lat",
@@ -57,6 +71,7 @@ class Reading:
     angles: str | None = None
     hemisphere: str | None = None
     units: str | None = None
+    missing: Any = ()
 
     def __post_init__(self) -> None:
         for role in self.columns:
@@ -82,10 +97,10 @@ class Reading:
         for name in keywords:
             if name not in known:
                 raise InputError(
-                    f"There is no option '{name}'. Check its spelling. Those for reading are {listing(known, 9)}."
+                    f"There is no option '{name}'. Check its spelling. Those for reading are {listing(known, 10)}."
                 )
         reading = cls(**{name: value for name, value in keywords.items() if value is not None})
-        return replace(reading, keep=reading.kept_values())
+        return replace(reading, keep=reading.kept_values(), missing=reading.missing_codes())
 
     def given_crs(self) -> CRS | None:
         """The CRS for files that state none."""
@@ -111,6 +126,11 @@ class Reading:
     def settings(self) -> dict[str, object]:
         """The flags that were given, for the record of a run."""
         return {name: value for name, value in vars(self).items() if value}
+
+    def missing_codes(self) -> list[str]:
+        """The codes that stand for a missing value, as a file would write them."""
+        codes = self.missing if is_list_like(self.missing) else [self.missing]
+        return [re.sub(r"(?<=[0-9])\.0*$", "", str(code).strip()) for code in codes]
 
     def kept_values(self) -> dict[str, list[str]]:
         """For each filtered column, the values that pass."""

@@ -16,6 +16,7 @@ from geoprawn.errors import InputError, listing, plural, suggest
 from geoprawn.feedback import Note, inform, record, warn
 from geoprawn.io.cells import read_cells
 from geoprawn.io.darwin_core import archive_members, joined_to_events
+from geoprawn.io.datums import with_own_crs
 from geoprawn.io.features import attributes, is_gis, read_features
 from geoprawn.io.frames import SIMULATED, FileOrFrame, InMemory, as_cell
 from geoprawn.io.names import MINUTE_WORDS, SECOND_WORDS, USUAL, is_coordinate, key, words
@@ -113,7 +114,7 @@ class Table:
     @property
     def missing_codes(self) -> list[str]:
         """What stands for a missing value, beside a blank."""
-        return [_DATRAS_MISSING] * self.is_datras
+        return [*self.reading.missing_codes(), *[_DATRAS_MISSING] * self.is_datras]
 
     def refuse(self, column: str, bad: pd.Series, problem: str, mend: str) -> None:
         """Raise an error about the bad cells, if there are any. While problems are gathered, reading goes on."""
@@ -187,6 +188,7 @@ def read_table(
 
     `tables` are those wanted from a file that holds several. The rows to keep are chosen only if `filtered`.
     """
+    path, reading = with_own_crs(path, reading)
     if (members := archive_members(path)) is not None:
         events, found = (read_table(member, reading, filtered=False) for member in members)
         table = replace(found, cells=joined_to_events(found.cells, events.cells, found.path))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from geoprawn.errors import InputError
 from geoprawn.feedback import copy_notes
+from geoprawn.io.datums import beside_regions
 from geoprawn.io.frames import FileOrFrame
 from geoprawn.io.inputs import Inputs, Readable, listed
 from geoprawn.io.reading import Reading
@@ -182,6 +183,7 @@ def _fit(settings: dict[str, Any], reading: Reading, inputs: Inputs, **keys: Any
     where = {name: settings[name] for name in ("regions", "land", "only")}
     space = Space.read(validated(SpaceSection, where | Readable.keys_of(reading.for_polygons()), "The options"), inputs)
     keys |= {"file": settings["tags"], "grid_minutes": settings["grid_minutes"], "method": settings["method"]}
+    reading = beside_regions(reading, inputs.path(settings["regions"]))
     section, logbook = validated(TagsSection, keys | Readable.keys_of(reading), "The options"), None
     if settings["logbook"] is not None:
         if section.method == "replay":

@@ -256,4 +256,5 @@ def test_a_datum_moves_the_polygons_and_not_the_sites(cli, tmp_path):
     for regions in ("named.txt", "bare.txt#EPSG:4202"):
         said = cli(f"check t.csv --regions {regions}")
         assert "1 of 3 positions" in said and "Warning" not in said
-    assert '"bare.txt#EPSG:4202"' in cli("check t.csv --regions bare.txt --crs EPSG:4202")
+    assert "1 of 3" in cli("check t.csv --regions bare.txt --crs EPSG:4202")
+    assert "3 of 3" in cli("check t.csv#EPSG:4202 --regions bare.txt --crs EPSG:4202")

@@ -167,6 +167,17 @@ def test_rows_that_nothing_tells_apart_are_replicates_and_a_haul_s_depth_is_not_
     )
 
 
+def test_a_code_that_is_named_is_missing(survey):
+    sites = sites_of(survey[0].assign(kg=[-9.0, 0] + [3] * 22), "kg", missing=-9)
+    np.testing.assert_array_equal(sites.values["kg"][:3], [np.nan, 0, 3])
+
+
+def test_a_weight_that_is_named_as_one_animal_s_or_the_row_s_is_read_so(survey, tmp_path):
+    animals = pd.DataFrame({"haul": 1, "count": [3, 3], "weight_kg": 2})
+    for role, kg in ("mean_weight", 12), ("total_weight", 4):
+        assert tallied(tmp_path, survey[0], animals, columns={role: "weight_kg"})["kg"].iloc[0] == kg
+
+
 def test_a_column_of_units_is_used(survey):
     hauls = survey[0].assign(density=[1000.0, 1.0] * (HAULS // 2), density_unit=["kg/km2", "g/m2"] * (HAULS // 2))
     sites = sites_of(hauls, "density")

@@ -8,6 +8,7 @@ import pandas as pd
 
 from geoprawn.errors import InputError, listing, plural, suggest
 from geoprawn.feedback import inform, warn
+from geoprawn.io.datums import beside_regions
 from geoprawn.io.inputs import Inputs
 from geoprawn.io.polygons import read_polygons
 from geoprawn.io.reading import Reading
@@ -46,7 +47,8 @@ class PreparedLogbook:
         numeric: Collection[str] = (),
     ) -> None:
         self.rules, self.inputs, self.reading = rules, inputs, reading
-        table = without_invalid(read_table(inputs.path(path), reading))
+        for_table = beside_regions(reading, inputs.path(rules.regions) if rules.regions else None)
+        table = without_invalid(read_table(inputs.path(path), for_table))
         inputs.simulated |= table.simulated
         inform(f"{table.path.name}: read {plural(len(table.cells), 'record')}.")
         coded = {*factors, *rules.clean.exclude, *rules.clean.agree, *rules.clean.apart}

@@ -14,6 +14,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from geoprawn.errors import InputError, listing, plural, suggest
 from geoprawn.feedback import copy_notes, inform, warn
+from geoprawn.io.datums import beside_regions
 from geoprawn.io.frames import FileOrFrame
 from geoprawn.io.groups import groups_of
 from geoprawn.io.inputs import Inputs, listed
@@ -162,7 +163,10 @@ def _file(checker: _Checker, path: str, reading: Reading, regions: str | None, v
     if is_polygons:
         checker.polygons(path, reading)
     elif is_polygons is not None:
-        checker.table(path, reading, values or None)
+        for_table = reading
+        with strict_attempt():
+            for_table = beside_regions(reading, checker.inputs.path(regions) if regions else None)
+        checker.table(path, for_table, values or None)
     if regions is not None:
         checker.polygons(regions, reading.for_polygons())
 
@@ -235,8 +239,7 @@ def _study(checker: _Checker, study: StudySettings) -> None:
             records = read_logbook(study.logbook, inputs)
             if space is not None:
                 logbook = Logbook.place(*records, None, space.zones, study.logbook.grid_minutes, space.land)
-                fleet_logbooks(logbook, study.logbook.fleet, study.fishery)
-                logged_landings(logbook, study)
+                logged_landings(fleet_logbooks(logbook, study.logbook.fleet, study.fishery), study)
     if space is not None:
         with strict_attempt():
             larval_matrices(study, inputs, space)
@@ -249,12 +252,10 @@ def _survey(checker: _Checker, study: StudySettings) -> None:
     columns = list(dict.fromkeys(column for species in study.species.values() for column in species.columns.values()))
     if checker.table(study.survey.file, study.survey.reading, [] if study.survey.tally else columns, "survey"):
         with strict_attempt():
-            survey = Survey.read(study.survey, checker.inputs)
+            survey = Survey.read(study.survey, checker.inputs, columns)
             groups_of(survey.table, survey.by)
             if study.simulation.start_survey is not None:
                 start_survey_of(survey, study.simulation.start_survey)
-            for column in columns:
-                survey.values(column)
 
 
 def _space(checker: _Checker, study: StudySettings) -> Space | None:

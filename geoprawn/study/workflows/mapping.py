@@ -14,6 +14,7 @@ from pydantic import Field
 
 from geoprawn.errors import InputError, listing
 from geoprawn.feedback import assume, collect_notes, copy_notes, record, warn
+from geoprawn.io.datums import beside_regions
 from geoprawn.io.frames import FileOrFrame
 from geoprawn.io.inputs import Inputs, listed
 from geoprawn.io.names import USUAL, key, letters, words
@@ -233,7 +234,8 @@ def map_records(
 def _mapped(request: _MapSettings, method: MappingMethod, reading: Reading, inputs: Inputs) -> MapResults:
     values, level = list(dict.fromkeys(request.value)), request.level
     with copy_notes() as notes:
-        listed_rows = read_table(inputs.path(request.points), reading, filtered=False)
+        for_table = beside_regions(reading, inputs.path(request.regions))
+        listed_rows = read_table(inputs.path(request.points), for_table, filtered=False)
         with collect_notes() as reading_notes:  # a survey's rows are chosen again, since it may be a long table
             table, points = located(listed_rows.filtered())
         inputs.simulated, is_logbook = table.simulated, _is_logbook(table, points, request)

@@ -11,6 +11,7 @@ import shapely
 import xarray as xr
 
 from geoprawn.feedback import collect_notes, copy_notes
+from geoprawn.io.datums import beside_regions
 from geoprawn.io.frames import FileOrFrame
 from geoprawn.io.inputs import Inputs, listed
 from geoprawn.io.polygons import read_polygons
@@ -119,7 +120,9 @@ def tally(
     keys = inputs.plain(settings or {}) | {name: value for name, value in keys.items() if value not in ([], {})}
     section = validated(TallySection, keys, where)
     with copy_notes() as notes:
-        tallied = TalliedTows.read(file, options, section, inputs)
+        tallied = TalliedTows.read(
+            file, beside_regions(options, inputs.path(regions) if regions else None), section, inputs
+        )
         outlines = (
             hull([tallied.points], 1)
             if regions is None
