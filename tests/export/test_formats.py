@@ -123,6 +123,24 @@ def test_r_itself_reads_both_r_files(tmp_path):
     assert_allclose(size, [1] * 4)
 
 
+@needs_r
+def test_the_procedures_for_openmse_close_the_scenario_s_areas(tmp_path):
+    path = gp.export_results(saved(tmp_path / "in"), "openmse", tmp_path)
+    closure, baseline, kinds = in_r(
+        path,
+        # The slots of MSEtool's class Rec, and the call that its applyMP makes.
+        """{
+        setClass("Rec", representation(Effort = "numeric", Allocate = "numeric", Spatial = "numeric"))
+        slots <- function(rec) c(rec@Effort, rec@Allocate, rec@Spatial)
+        advice <- function(MP) slots(lapply(1:2, MP, Data = NULL, reps = 1)[[2]])
+        geoprawn$open_future["middle"] <- 0
+        advice("geoprawn_closure")}""",
+        'advice("geoprawn_baseline")',
+        'c(class(geoprawn_closure), class(geoprawn_baseline)) == "MP"',
+    )
+    assert [list(closure), list(baseline), list(kinds)] == [[1, 1, 1, 0, 1], [1, 1, 1, 1, 1], [1, 1]]
+
+
 @pytest.mark.parametrize("form", [*receivers.GENERAL, "ss3"])
 def test_hostile_names_stay_text(tmp_path, form):
     path = gp.export_results(saved(tmp_path / "in", names=HOSTILE), form, tmp_path / "out")
@@ -200,7 +218,10 @@ def test_a_closure_gets_an_area_of_its_own(cli, months, is_open):
     even_study(Path(), "years = 1")
     boxes({"reef": (150, -20, 150.125, -19.5)}, "reef.geojson")
     cli(f"evaluate study.toml --closure reef.geojson --months {months} --replicates 1 --out in")
-    assert ("written as open: west (in closure)" in cli("export in --format openmse --out .")) == is_open
+    printed = cli("export in --format openmse --out .")
+    assert ("written as open: west (in closure)" in printed) == is_open
+    assert ("unless a management procedure applies it" in printed) != is_open
+    assert "rec@Spatial <- unname(geoprawn$open_future)" in Path("geoprawn.R").read_text()
     found = receivers.r_list(Path("geoprawn.R"))
     assert found["regions"] == ["west (in closure)", "west (rest)", "middle", "east"]
     assert_allclose(found["Asize"], np.array([1, 3, 4, 4]) / 12, atol=1e-6)

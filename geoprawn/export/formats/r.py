@@ -1,4 +1,4 @@
-"""R source: a named list for R and TMB, and the custom parameters of an openMSE operating model."""
+"""R source: a named list for R and TMB, and the custom parameters and management procedures for openMSE."""
 
 import textwrap
 from collections.abc import Mapping
@@ -28,8 +28,26 @@ geoprawn_cpars <- function(nsim, maxage, nyears, proyears, x = geoprawn) {
   )
 }
 
+# openMSE projects with the last historical row of MPA, until a management procedure changes the open areas.
+# These two hold effort at that of the last historical year, and move it out of closed areas into open ones.
+geoprawn_closure <- function(x, Data, ...) {
+  rec <- new("Rec")
+  rec@Effort <- 1
+  rec@Allocate <- 1
+  rec@Spatial <- unname(geoprawn$open_future)
+  rec
+}
+class(geoprawn_closure) <- "MP"
+geoprawn_baseline <- function(x, Data, ...) {
+  rec <- geoprawn_closure(x, Data, ...)
+  rec@Spatial <- unname(geoprawn$open_past)
+  rec
+}
+class(geoprawn_baseline) <- "MP"
+
 # For your operating model:
 #   OM@cpars <- modifyList(OM@cpars, geoprawn_cpars(OM@nsim, OM@maxage, OM@nyears, OM@proyears))
+#   MSE <- runMSE(OM, MPs = c("geoprawn_baseline", "geoprawn_closure"))
 # This one has example dimensions, to look at:
 cpars <- geoprawn_cpars(nsim = max(2, nrow(geoprawn$recruits)), maxage = 5, nyears = 10, proyears = 10)"""
 
@@ -75,7 +93,7 @@ def r_text(bundle: ExportBundle) -> list[str]:
 
 
 def openmse_text(bundle: ExportBundle) -> list[str]:
-    """The lines of a file that defines `geoprawn_cpars`, for MSEtool 3.7."""
+    """The lines of a file that defines `geoprawn_cpars` and the procedures that close areas, for MSEtool 3.7."""
     bundle.require_partition("openMSE")
     if bundle.step_months != [12]:
         raise InputError("openMSE moves animals once a year. Leave out --step-months.")
@@ -117,7 +135,13 @@ def _open(bundle: ExportBundle) -> np.ndarray:
             warn(
                 "openMSE closes areas for whole years only, so these, which are closed for part of the season or on a "
                 f"condition, were written as open: {listing(np.array(bundle.regions)[partly], 25)}. To close one, "
-                "set it to 0 in geoprawn$open_future."
+                "set it to 0 in geoprawn$open_future, and project with the procedure geoprawn_closure."
+            )
+        if (is_open[0] != is_open[1]).any():
+            assume(
+                "openMSE ignores the closure unless a management procedure applies it. Project with "
+                "geoprawn_closure, which holds effort constant and moves all of it to the open areas, and compare "
+                "with geoprawn_baseline."
             )
     if bundle.has_outside:
         is_open[:, -1] = 0
