@@ -10,7 +10,8 @@ import shapely
 from numpy.typing import NDArray
 
 from geoprawn.movement.lattice import Lattice
-from geoprawn.space.projection import LONLAT, polygonal, unwrap
+from geoprawn.space.antimeridian import for_geojson
+from geoprawn.space.projection import LONLAT, in_degrees, lonlat_bounds, polygonal, unwrap
 
 
 def outline_of(lattice: Lattice, row: NDArray[np.intp], column: NDArray[np.intp]) -> gpd.GeoDataFrame:
@@ -23,12 +24,10 @@ def outline_of(lattice: Lattice, row: NDArray[np.intp], column: NDArray[np.intp]
 
 def geojson_text(polygons: gpd.GeoDataFrame, months: Sequence[int], simulated: bool) -> str:
     """One feature with its `months`, in degrees and cut at 180° (RFC 7946)."""
-    whole, parts = shapely.union_all([polygonal(shape) for shape in polygons.to_crs(LONLAT).geometry]), []
-    for turn in (-360, 0, 360):
-        part = polygonal(whole.intersection(shapely.box(turn - 180, -90, turn + 180, 90)))
-        parts += [shapely.transform(polygon, lambda xy, by=turn: xy - (by, 0)) for polygon in shapely.get_parts(part)]
-    parts = [part for part in parts if not part.is_empty]
-    shape = shapely.orient_polygons(parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts))
+    shapes, (west, _, east, _) = polygons.geometry.to_numpy(), lonlat_bounds(polygons)
+    if polygons.crs != LONLAT:
+        shapes = in_degrees(shapes, polygons.crs, (west + east) / 2)
+    (shape,) = for_geojson([shapely.union_all([polygonal(part) for part in shapes])])
     properties = {"name": "closure", "months": ",".join(map(str, months))} | ({"simulated": "yes"} if simulated else {})
     feature = {"type": "Feature", "properties": properties, "geometry": shapely.geometry.mapping(shape)}
     return json.dumps({"type": "FeatureCollection", "features": [feature]}) + "\n"

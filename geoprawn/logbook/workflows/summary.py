@@ -27,6 +27,7 @@ from geoprawn.logbook.results import LogbookResults
 from geoprawn.logbook.species import species_association
 from geoprawn.numerics import ratio
 from geoprawn.results.spatial import Layer
+from geoprawn.space.antimeridian import for_geojson
 from geoprawn.space.coverage import coverage_km2
 from geoprawn.space.grid import Grid, as_surface
 from geoprawn.space.nearness import check_near
@@ -279,7 +280,7 @@ def _cell_map(book: PreparedLogbook, table: pd.DataFrame, catch: list[str], unit
     squares = shown.geometry
     if not shown.crs.is_geographic:
         squares = gpd.GeoSeries(in_degrees(shapes.values, crs, float(shown["lon"].iloc[0])), shown.index, LONLAT)
-    features = gpd.GeoDataFrame(table, geometry=squares.to_crs(LONLAT)[table["cell"]].values)
+    features = gpd.GeoDataFrame(table, geometry=for_geojson(squares.to_crs(LONLAT)[table["cell"]]), crs=LONLAT)
     features = features.assign(simulated="yes") if book.inputs.simulated else features
     texts = {"cells.geojson": features.to_json(drop_id=True)}
     return _CellMap(zones, land, shapes, _rasters(table, shapes, land, catch, unit), texts)
