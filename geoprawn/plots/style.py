@@ -13,6 +13,8 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from geoprawn.plots.fonts import add_fallbacks
+
 WIDTH = 9.6  # inches
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -32,7 +34,9 @@ _STYLE: dict[Any, Any] = {
 def styled() -> Iterator[None]:
     """Build and save figures inside this block."""
     with rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # `add_fallbacks` warns once, and names the text
+        # Older releases of Matplotlib say this of any grid whose parallels curve, and draw it rightly.
+        warnings.filterwarnings("ignore", "The input coordinates to pcolormesh are interpreted as cell centers")
         yield
 
 
@@ -62,6 +66,7 @@ def finished(draw: Callable[[], Figure], simulated: bool) -> Figure:
             figure.text(0.995, strip / 2, "Simulated data", ha="right", va="center", color=COLOURS[1], weight="bold")
         for axes in figure.axes:  # ticks are made on first use, and must take the style too
             axes.get_xticklabels(), axes.get_yticklabels()
+        add_fallbacks(figure)
     vars(figure)["_repr_png_"] = partial(png, figure)
     return figure
 
