@@ -1,6 +1,9 @@
 """The command line. Each module of `commands` adds its own, and imports heavy packages only when it runs."""
 
+import _thread
 import pkgutil
+import sys
+import threading
 from importlib import import_module
 
 import typer
@@ -36,6 +39,15 @@ def build() -> typer.Typer:
     return app
 
 
+def _interrupt_again(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops a Ctrl+C that lands in a destructor or a callback from C, as it can while numba compiles."""
+    if issubclass(lost.exc_type, KeyboardInterrupt):
+        threading.Timer(0.05, _thread.interrupt_main).start()
+    else:
+        sys.__unraisablehook__(lost)
+
+
 def main() -> None:
     """Run the program."""
+    sys.unraisablehook = _interrupt_again
     build()(prog_name="geoprawn")

@@ -67,7 +67,7 @@ def working(out: Path | None = None) -> Iterator[list[Note]]:
     """Show progress and gather notes. Bad input ends in one message and status 2."""
     from rich.progress import Progress
 
-    from geoprawn.io.folder import check_writable
+    from geoprawn.io.folder import NO_ROOM, check_writable
 
     console = Console(stderr=True)
     progress = Progress(console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False)
@@ -91,13 +91,23 @@ def working(out: Path | None = None) -> Iterator[list[Note]]:
     except MemoryError:
         say("Error: The work ran out of memory. Raise --cell-km, or lower --replicates.", error=True, colour="red")
         raise typer.Exit(2) from None
+    except OSError as error:  # in a cache or among temporary files
+        if error.errno not in NO_ROOM:
+            raise
+        place = error.filename or "a temporary file"
+        say(f"Error: Cannot write to {place}: {error.strerror}. Check the free space.", error=True, colour="red")
+        raise typer.Exit(2) from None
 
 
 def publish(work: Callable[[], R], out: Path, verbose: bool) -> R:
     """Do a command's work, write its results, and print the answer."""
-    with working(out):
+    from geoprawn.io.folder import bound_for
+
+    with working(out), bound_for(out):
         results = work()
-        geoprawn.write_results(results, out)
+        with collect_notes() as writing:
+            geoprawn.write_results(results, out)
+    say_notes([note for note in writing if note.warning], verbose)
     conclude(results, out, verbose)
     return results
 

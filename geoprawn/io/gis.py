@@ -1,6 +1,9 @@
-"""Writing maps for a GIS: cloud-optimised GeoTIFF, CF netCDF and GeoPackage."""
+"""Writing maps for a GIS: cloud-optimised GeoTIFF and GeoPackage."""
 
+import errno
+import sqlite3
 from collections.abc import Mapping
+from contextlib import closing
 from pathlib import Path
 
 import geopandas as gpd
@@ -9,6 +12,7 @@ import pyogrio
 import rasterio
 import rioxarray  # noqa: F401  (adds the .rio accessor)
 import xarray as xr
+from pyogrio.errors import DataLayerError, DataSourceError
 
 # GDAL would otherwise stamp the time, and the same run would not give the same bytes.
 _NO_CLOCK = {"OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z"}
@@ -26,37 +30,15 @@ def write_geotiff(surface: xr.Dataset, path: Path, tags: Mapping[str, str]) -> N
     bands = _bands(surface)
     profile = {"crs": surface.rio.crs, "transform": surface.rio.transform(), "nodata": np.nan, "dtype": "float32"}
     packing = {"compress": "deflate", "blocksize": 256, "overview_resampling": "average"}
-    with rasterio.open(
-        path, "w", "COG", surface.sizes["x"], surface.sizes["y"], len(bands), **profile, **packing
-    ) as raster:
-        for band, (layer, units) in enumerate(bands.items(), 1):
-            raster.write(surface[layer].values.astype("float32"), band)
-            raster.set_band_description(band, layer)
-            raster.set_band_unit(band, units)
-        raster.update_tags(**{name: str(value) for name, value in surface.attrs.items()} | dict(tags))
-
-
-def write_cf_netcdf(surface: xr.Dataset, path: Path, tags: Mapping[str, str]) -> None:
-    """The same map under the CF conventions. GDAL reads it upside down unless the axes are marked as such."""
-    bands, variable = _bands(surface), surface.attrs["variable"]
-    layers = {
-        name: (("y", "x"), surface[name].values.astype("float32"), {"long_name": f"{name} of {variable}"})
-        for name in bands
-    }
-    dataset = xr.Dataset(layers, {"y": surface["y"].values, "x": surface["x"].values}, {"Conventions": "CF-1.8"})
-    dataset = (
-        dataset.rio.write_crs(surface.rio.crs)
-        .rio.write_coordinate_system()
-        .rio.write_transform(surface.rio.transform())
-    )
-    for name, units in bands.items():
-        dataset[name].attrs["units"] = units
-        dataset[name].encoding |= {"zlib": True, "complevel": 1}
-    for axis in "xy":
-        dataset[axis].encoding["_FillValue"] = None
-    dataset.assign_attrs({name: str(value) for name, value in surface.attrs.items()} | dict(tags)).to_netcdf(
-        path, engine="netcdf4"
-    )
+    width, height = surface.sizes["x"], surface.sizes["y"]
+    with rasterio.MemoryFile() as memory:  # on a full disk, GDAL can leave half a file and raise nothing
+        with memory.open(driver="COG", width=width, height=height, count=len(bands), **profile, **packing) as raster:
+            for band, (layer, units) in enumerate(bands.items(), 1):
+                raster.write(surface[layer].values.astype("float32"), band)
+                raster.set_band_description(band, layer)
+                raster.set_band_unit(band, units)
+            raster.update_tags(**{name: str(value) for name, value in surface.attrs.items()} | dict(tags))
+        path.write_bytes(memory.read())
 
 
 def write_geopackage(layers: Mapping[str, gpd.GeoDataFrame], path: Path, tags: Mapping[str, str]) -> None:
@@ -73,5 +55,18 @@ def write_geopackage(layers: Mapping[str, gpd.GeoDataFrame], path: Path, tags: M
                 layer_metadata=dict(tags) or None,
                 dataset_options={"VERSION": "1.2"},
             )
+        _check_whole(path, layers)
+    except (DataSourceError, DataLayerError, sqlite3.Error) as error:  # GDAL does not pass on the system's cause
+        raise OSError(errno.EIO, f"{path.name} could not be written") from error
     finally:
         pyogrio.set_gdal_config_options(dict.fromkeys(_NO_CLOCK))
+
+
+def _check_whole(path: Path, layers: Mapping[str, gpd.GeoDataFrame]) -> None:
+    """GDAL finishes a layer as it closes the file, and raises nothing if the disk has filled by then."""
+    with closing(sqlite3.connect(path)) as database:
+        for name, frame in layers.items():
+            (rows,) = database.execute(f'SELECT count(*) FROM "{name}"').fetchone()
+            index = database.execute("SELECT 1 FROM sqlite_master WHERE name = ?", [f"rtree_{name}_geom"]).fetchone()
+            if rows != len(frame) or not index:
+                raise DataLayerError(f"The layer {name} is not whole")

@@ -14,6 +14,7 @@ import xarray as xr
 from pyproj import CRS
 
 from geoprawn.errors import InputError
+from geoprawn.io.folder import check_spared
 from geoprawn.io.frames import Frame, InMemory, Location, as_cell
 from geoprawn.io.limits import check_bytes
 from geoprawn.io.reading import Reading, existing_file, file_and_part
@@ -80,6 +81,7 @@ class Inputs:
     checksums: dict[str, str] = field(default_factory=dict)
     simulated: bool = False
     in_memory: dict[str, InMemory] = field(default_factory=dict)
+    files: frozenset[Path] = frozenset()  # those that were read, which the results must not replace
 
     def copy(self) -> "Inputs":
         """The same, for a run that may read more."""
@@ -151,6 +153,8 @@ class Inputs:
             raise InputError(f"In the path {str(name)!r}, a backslash became a control code. Use forward slashes.")
         path = existing_file(self._located(name))
         file = file_and_part(path)[0]
+        self.files |= {file.resolve()}
+        check_spared(file)
         check_bytes(file.stat().st_size, file)
         sidecars = [file.with_suffix(suffix) for suffix in (".dbf", ".prj") if file.suffix.lower() == ".shp"]
         for part in filter(Path.is_file, (file, *sidecars)):

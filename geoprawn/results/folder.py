@@ -9,8 +9,10 @@ import xarray as xr
 
 from geoprawn import __version__
 from geoprawn.errors import InputError
+from geoprawn.feedback import collect_notes, record
 from geoprawn.io.folder import MANIFEST, files_in, staged
-from geoprawn.io.gis import write_cf_netcdf, write_geopackage, write_geotiff
+from geoprawn.io.gis import write_geopackage, write_geotiff
+from geoprawn.io.netcdf import write_cf_netcdf, write_netcdf
 from geoprawn.io.write import text_columns, write_csv
 from geoprawn.report.page import render
 from geoprawn.results.base import Results
@@ -28,7 +30,8 @@ def write_results(results: Results, out: str | Path) -> None:
     results : Results
         What a function such as `evaluate`, `map_records` or `assess` returned.
     out : str or Path
-        The folder. Earlier results there are replaced only once the new ones are whole.
+        The folder. Earlier results there are replaced only once the new ones are whole. It is refused if these
+        results were made from one of them.
 
     Examples
     --------
@@ -44,11 +47,11 @@ def write_results(results: Results, out: str | Path) -> None:
         )
     tags = {"simulated": "yes"} if results.simulated else {}
     tables, datasets, rasters = _tables(results), _datasets(results), []
-    with staged(Path(out)) as folder:
+    with staged(Path(out), results.inputs.files) as folder:
         for name, table in tables.items():
             write_csv(table, folder / f"{name}.csv")
         for name, dataset in datasets.items():
-            dataset.assign_attrs(tags, title=results.title).to_netcdf(folder / f"{name}.nc", engine="netcdf4")
+            write_netcdf(dataset, folder / f"{name}.nc", tags | {"title": results.title})
         for name, text in results.texts.items():
             (folder / name).write_text(text, "utf-8")
         if isinstance(results, SpatialResults):
@@ -57,8 +60,8 @@ def write_results(results: Results, out: str | Path) -> None:
             rasters = _write_rasters(results, folder, tags)
         (folder / REPORT).write_text(_report(results), "utf-8")
         columns = {name: text_columns(table) for name, table in tables.items()}
-        record = run_record(results) | {"rasters": rasters, "text_columns": columns, "files": files_in(folder)}
-        (folder / MANIFEST).write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", "utf-8")
+        run = run_record(results) | {"rasters": rasters, "text_columns": columns, "files": files_in(folder)}
+        (folder / MANIFEST).write_text(json.dumps(run, indent=2, ensure_ascii=False) + "\n", "utf-8")
 
 
 def as_saved(results: Results) -> SavedResults:
@@ -69,7 +72,7 @@ def as_saved(results: Results) -> SavedResults:
 
 def run_record(results: Results) -> dict[str, Any]:
     """What ``run.json`` says of the run itself, in JSON's own types."""
-    record = {
+    run = {
         "format_version": RESULTS_VERSION,
         "geoprawn_version": __version__,
         "command": results.command,
@@ -83,7 +86,7 @@ def run_record(results: Results) -> dict[str, Any]:
         "focus": getattr(results, "focus", None),
         "warnings": [note.text for note in results.notes if note.warning],
     }
-    return json.loads(json.dumps(record, default=str))
+    return json.loads(json.dumps(run, default=str))
 
 
 def _tables(results: Results) -> dict[str, pd.DataFrame]:
@@ -100,12 +103,18 @@ def _datasets(results: Results) -> dict[str, xr.Dataset]:
 
 def _report(results: Results) -> str:
     page = results.page()
+    with collect_notes() as drawing:
+        for picture in page.pictures:
+            _ = picture.image  # drawn now, so that the page can say if a font is missing
+    unseen = [note for note in drawing if note.warning][:1]
+    for note in unseen:
+        record(note)
     return render(
         "page.html",
         page=page,
         title=results.title,
         labels=page.labels,
-        warnings=[note.text for note in results.notes if note.warning and note.text not in page.labels],
+        warnings=[note.text for note in (*results.notes, *unseen) if note.warning and note.text not in page.labels],
         notes=[note.text for note in results.notes if not note.warning],
         coast=isinstance(results, SpatialResults) and results.zones is not None and results.land is None,
     )

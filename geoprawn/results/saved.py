@@ -11,7 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from geoprawn.errors import InputError, listing
-from geoprawn.io.folder import MANIFEST, recover
+from geoprawn.io.folder import MANIFEST, wait_for_results
+from geoprawn.io.interrupts import uninterrupted
 from geoprawn.io.text import read_text
 from geoprawn.io.write import from_text
 
@@ -20,18 +21,21 @@ T = TypeVar("T")
 
 
 class _Files(Mapping[str, T]):
-    """Files by stem, each read when it is first asked for."""
+    """Files by stem, each read when it is first asked for. `check` refuses one that is of a later run."""
 
-    def __init__(self, paths: dict[str, Path], read: Callable[[Path], T]) -> None:
-        self._paths, self._read = paths, read
+    def __init__(self, paths: dict[str, Path], read: Callable[[Path], T], check: Callable[[], None]) -> None:
+        self._paths, self._read, self._check = paths, read, check
         self._known: dict[str, T] = {}
 
     def __getitem__(self, stem: str) -> T:
         if stem not in self._known:
             try:
-                self._known[stem] = self._read(self._paths[stem])
+                found = self._read(self._paths[stem])
             except (OSError, ValueError):
                 raise InputError(f"{self._paths[stem]} is missing or damaged. Run the command again.") from None
+            finally:
+                self._check()
+            self._known[stem] = found
         return self._known[stem]
 
     def __contains__(self, stem: object) -> bool:
@@ -80,7 +84,8 @@ def load_results(folder: str | Path) -> SavedResults:
     -------
     SavedResults
         ``tables["fractions"]`` is ``fractions.csv``, ``datasets["rasters/NAME"]`` is a map, and ``run`` is
-        ``run.json``, with the settings, the seed and the warnings. Each file is read when it is first asked for.
+        ``run.json``, with the settings, the seed and the warnings. Each file is read when it is first asked for,
+        and is refused if another run has replaced the results by then.
 
     Examples
     --------
@@ -91,14 +96,20 @@ def load_results(folder: str | Path) -> SavedResults:
     7
     """
     folder = Path(folder).parent if Path(folder).name == MANIFEST else Path(folder)
-    with suppress(OSError):
-        recover(folder)
-    run = _manifest(folder)
+    wait_for_results(folder)
+    run, real = _manifest(folder), folder.resolve()
+    as_opened = json.dumps(run)
+
+    def check() -> None:
+        with suppress(InputError):
+            if json.dumps(_manifest(real)) == as_opened:
+                return
+        raise InputError(f"The results in {folder} were replaced or removed after they were opened. Open them again.")
 
     def paths(suffix: str) -> dict[str, Path]:
         names = [name for name in run["files"] if name.endswith(suffix)]
-        inside = [name for name in names if (folder / name).resolve().is_relative_to(folder.resolve())]
-        return {name.removesuffix(suffix): folder / name for name in inside}
+        inside = [name for name in names if (real / name).resolve().is_relative_to(real)]
+        return {name.removesuffix(suffix): real / name for name in inside}
 
     def table(path: Path) -> pd.DataFrame:
         texts = dict.fromkeys(run.get("text_columns", {}).get(path.stem, ()), str)
@@ -108,9 +119,10 @@ def load_results(folder: str | Path) -> SavedResults:
         return frame.rename(columns=from_text)
 
     def dataset(path: Path) -> xr.Dataset:
-        return xr.load_dataset(path, engine="netcdf4", decode_coords="all", decode_timedelta=False)
+        with uninterrupted():
+            return xr.load_dataset(path, engine="netcdf4", decode_coords="all", decode_timedelta=False)
 
-    return SavedResults(folder, run, _Files(paths(".csv"), table), _Files(paths(".nc"), dataset))
+    return SavedResults(folder, run, _Files(paths(".csv"), table, check), _Files(paths(".nc"), dataset, check))
 
 
 def _manifest(folder: Path) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import json
 
 import geopandas as gpd
+import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
@@ -50,6 +51,14 @@ def test_the_rasters_are_cloud_optimised_and_follow_cf(mapped):
     assert (
         surface[surface["estimate"].attrs["grid_mapping"]].attrs["grid_mapping_name"] == "lambert_azimuthal_equal_area"
     )
+
+
+def test_a_column_s_name_is_never_given_as_a_cf_unit(mapped):
+    with netCDF4.Dataset(mapped / "rasters" / "cmd_up.nc") as file:
+        assert file["estimate"].long_name == f"estimate of {VALUE}" and file.title and file.history
+        assert {name for name, variable in file.variables.items() if "units" in variable.ncattrs()} == {"x", "y"}
+        # The numeric types of CF 1.8, section 2.2.
+        assert {variable.dtype.str[1:] for variable in file.variables.values()} <= {"i1", "i2", "i4", "f4", "f8"}
 
 
 def test_the_geopackage_holds_the_regions_and_their_fractions(mapped):
