@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -80,7 +80,8 @@ def working(out: Path | None = None) -> Iterator[list[Note]]:
         progress.remove_task(task)
 
     try:
-        with collect_notes() as notes, progress, show_progress(tracker):
+        # Older releases of Rich print an empty line on leaving a display that they never showed.
+        with collect_notes() as notes, progress if console.is_terminal else nullcontext(), show_progress(tracker):
             progress.add_task("Working", total=None)
             if out is not None:
                 check_writable(out)

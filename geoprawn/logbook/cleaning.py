@@ -242,7 +242,9 @@ def _boat_days(
     group = records.groupby(keys, dropna=False, observed=True).ngroup()
     group = group.mask(records[day[:2]].isna().any(axis=1), -1 - np.arange(len(records)))
     place = [records["cell"]] if "cell" in records else []
-    weight = pd.DataFrame({"cell": catch.groupby([group, *place]).transform("sum").fillna(-1), "record": catch})
+    weight = pd.DataFrame(
+        {"cell": catch.groupby([group, *place], observed=True).transform("sum").fillna(-1), "record": catch}
+    )
     main_record = group[weight.sort_values(["cell", "record"], ascending=False, kind="stable").index].drop_duplicates()
     main_record = main_record[records.index[records.index.isin(main_record.index)]]
     joined, groups = records.loc[main_record.index].copy(), records.groupby(group)

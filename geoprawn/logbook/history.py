@@ -48,19 +48,19 @@ def species_shares(
     require(records, ["year", "month", *catch])
     early = records[records["year"].isin(np.sort(records["year"].dropna().unique())[:years])]
     totals = early.groupby("month")[list(catch)].sum().reindex(range(1, 13), fill_value=0).rename_axis("month")
-    if not totals.sum(axis=None) > 0:
+    if not totals.sum().sum() > 0:
         raise InputError(f"The logbook's first {years} years have no catch to take shares from. Use more years.")
-    shares = totals / totals.sum(axis=None)
+    shares = totals / totals.sum().sum()
     for name, factor in (factors or {}).items():
         if name not in shares:
             raise InputError(f"There is no catch '{name}' to scale. {suggest(name, catch)}")
         shares[name] *= factor
     if factors:
         others = [name for name in catch if name not in factors]
-        left = 1 - shares[list(factors)].sum(axis=None)
-        if left < 0 or not shares[others].sum(axis=None) > 0:
+        left = 1 - shares[list(factors)].sum().sum()
+        if left < 0 or not shares[others].sum().sum() > 0:
             raise InputError("The other species cannot make up for those factors. Lower them, or scale fewer species.")
-        shares[others] *= left / shares[others].sum(axis=None)
+        shares[others] *= left / shares[others].sum().sum()
     return shares
 
 
