@@ -1,5 +1,6 @@
 """MATLAB files and Excel workbooks."""
 
+import io
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -88,4 +89,5 @@ def _write_sheets(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
         sheet.append(list(cells(table.columns, bold=True)))
         for row in table.itertuples(index=False, name=None):
             sheet.append(list(cells(row)))
-    book.save(path)
+    book.save(stream := io.BytesIO())  # stopped by a full disk, openpyxl prints a traceback for each sheet
+    path.write_bytes(stream.getvalue())
