@@ -1,6 +1,7 @@
 """Drawing names in any script, with the fonts that are installed."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 
 from matplotlib import font_manager
@@ -54,5 +55,8 @@ def _held(path: str, letters: set[str]) -> set[str]:
 
 @cache
 def _family(path: str) -> str:
+    """Make a font known to Matplotlib. It stands in for its own bold, whose absence Matplotlib would log."""
     font_manager.fontManager.addfont(path)
-    return font_manager.ttfFontProperty(FT2Font(path)).name
+    entry = font_manager.ttfFontProperty(FT2Font(path))
+    font_manager.fontManager.ttflist.append(replace(entry, weight=700))
+    return entry.name

@@ -100,15 +100,16 @@ def only_font(tmp_path, monkeypatch):
     fonts._installed.cache_clear()
 
 
-def test_a_figure_falls_back_on_an_installed_font(only_font, tmp_path):
+def test_a_figure_falls_back_on_an_installed_font(only_font, tmp_path, caplog):
     def draw():
         figure = Figure(figsize=(2, 2))
-        figure.text(0.2, 0.2, "海", size=72)
+        figure.text(0.2, 0.2, "海", size=72, weight="bold")
         return figure
 
     with collect_notes() as notes:
         finished(draw, False).savefig(tmp_path / "a.png", dpi=100)
-    assert not notes and (1 - imread(tmp_path / "a.png")[..., 0]).sum() == pytest.approx(100**2, rel=0.03)
+    assert not notes and not caplog.records
+    assert (1 - imread(tmp_path / "a.png")[..., 0]).sum() == pytest.approx(100**2, rel=0.03)
 
 
 def test_one_warning_names_text_that_no_font_can_draw(only_font, cli, tmp_path):
