@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -67,7 +67,7 @@ def working(out: Path | None = None) -> Iterator[list[Note]]:
     """Show progress and gather notes. Bad input ends in one message and status 2."""
     from rich.progress import Progress
 
-    from geoprawn.io.folder import check_writable
+    from geoprawn.io.folder import NO_ROOM, check_writable
 
     console = Console(stderr=True)
     progress = Progress(console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False)
@@ -80,7 +80,8 @@ def working(out: Path | None = None) -> Iterator[list[Note]]:
         progress.remove_task(task)
 
     try:
-        with collect_notes() as notes, progress, show_progress(tracker):
+        # Older releases of Rich print an empty line on leaving a display that they never showed.
+        with collect_notes() as notes, progress if console.is_terminal else nullcontext(), show_progress(tracker):
             progress.add_task("Working", total=None)
             if out is not None:
                 check_writable(out)
@@ -91,13 +92,23 @@ def working(out: Path | None = None) -> Iterator[list[Note]]:
     except MemoryError:
         say("Error: The work ran out of memory. Raise --cell-km, or lower --replicates.", error=True, colour="red")
         raise typer.Exit(2) from None
+    except OSError as error:  # in a cache or among temporary files
+        if error.errno not in NO_ROOM:
+            raise
+        place = error.filename or "a temporary file"
+        say(f"Error: Cannot write to {place}: {error.strerror}. Check the free space.", error=True, colour="red")
+        raise typer.Exit(2) from None
 
 
 def publish(work: Callable[[], R], out: Path, verbose: bool) -> R:
     """Do a command's work, write its results, and print the answer."""
-    with working(out):
+    from geoprawn.io.folder import bound_for
+
+    with working(out), bound_for(out):
         results = work()
-        geoprawn.write_results(results, out)
+        with collect_notes() as writing:
+            geoprawn.write_results(results, out)
+    say_notes([note for note in writing if note.warning], verbose)
     conclude(results, out, verbose)
     return results
 
