@@ -135,6 +135,14 @@ def of_information(fitted: Estimate, table: pd.DataFrame, fits: pd.DataFrame) ->
         f"{agreed}.",
         f"Only {agreed}, so there may be a better one. Raise `starts`.",
     )
+    if any(fit.biased for fit in fitted.fits):
+        yield FitDiagnostic(
+            "bias",
+            False,
+            False,
+            "The correction of bias did not settle, so this fit has none, and its intervals may miss the truth more "
+            "often than they state. Fix a weak parameter, or give it a prior.",
+        )
     series, correlation = _autocorrelation(fits)
     yield _check(
         "residuals",

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from geoprawn.assessment.backend import Array, jax
+from geoprawn.assessment.bias import corrected, for_sampling
 from geoprawn.assessment.optimise import MaximumLikelihood, maximise
 from geoprawn.assessment.outlook import AT_MSY, Outlook, history, outlook
 from geoprawn.assessment.parameters import Parameter, by_name, layout_of
@@ -69,7 +70,10 @@ def fit_stages(
     near: Sequence[MaximumLikelihood] = (),
     hold: tuple[str, float] | None = None,
 ) -> list[MaximumLikelihood]:
-    """The best fit of the model, and of its second stage if it has one. `hold` fixes one more parameter."""
+    """The best fit of the model, and of its second stage if it has one.
+
+    `hold` fixes one more parameter, and leaves any correction of bias as the case's problem has it.
+    """
     fits: list[MaximumLikelihood] = []
     for stage in range(1 if case.second_stage is None else 2):
         problem = case.problem
@@ -78,7 +82,8 @@ def fit_stages(
                 history(case, by_name(problem.layout, fits[0].values)), fits[0].scaled_covariance
             )
         problem = problem if hold is None else problem.with_fixed(*hold)
-        fits.append(maximise(problem, starts, seed, near[stage].scaled if near else None))
+        fit = maximise(problem, starts, seed, near[stage].scaled if near else None)
+        fits.append(fit if hold else corrected(fit, case.bias_correction))
     return fits
 
 
@@ -102,7 +107,7 @@ def estimate(case: StockAssessment, method: Method, count: int, starts: int, see
     rng = np.random.default_rng(seed)
     fits = fit_stages(case, starts, int(rng.integers(2**31)))
     if method == "mcmc":
-        chains = [sample(fit, count, rng) for fit in fits]
+        chains = [sample(for_sampling(fit, case.bias_correction), count, rng) for fit in fits]
         drawn = _with_outlook(
             case, fits, [posterior.values.reshape(-1, posterior.values.shape[-1]) for posterior in chains]
         )
@@ -125,6 +130,7 @@ def _by_delta_method(nearby: Outlook, normals: Array) -> Outlook:
 
     Where the catch is taken as known, the parameters that fit lie on a curved ridge. Normal draws fall off it to one
     side, and run through the model they would give too low a stock. So each quantity is made linear in its logarithm.
+    A median of months has kinks where two months change places, so it is taken afterwards, from each draw's months.
     """
     weights = np.vstack([np.zeros(normals.shape[1]), normals]) / _NUDGE
 
@@ -153,4 +159,8 @@ def _by_delta_method(nearby: Outlook, normals: Array) -> Outlook:
     run = run._replace(state=jax.tree.map(in_shares, nearby.run.state))
     run = run._replace(terms=jax.tree.map(straight, nearby.run.terms), residuals=straight(nearby.run.residuals))
     curve = jax.tree.map(along_curve, nearby.curve)
+    if nearby.monthly_curve_kg is not None:
+        months = [along_curve(month) for month in np.moveaxis(nearby.monthly_curve_kg, 2, 0)]
+        curve = curve._replace(biomass_kg=np.median(months, axis=0))
+        run = run._replace(years=run.years._replace(biomass_kg=np.median(run.monthly_kg, axis=2)))
     return Outlook(run, proportional(nearby.mortality_msy), curve, straight(nearby.deviations))

@@ -67,6 +67,11 @@ class Marginal:
         best = self._best
         return self._at(best.x + best.path @ (fixed - best.x[self.fixed]))
 
+    def volume_slope(self) -> Array | None:
+        """The slope of ½ ln det H in each fixed effect, at the best point so far. None if H is not positive there."""
+        best = self._best
+        return None if best.value >= IMPOSSIBLE else best.gradient - self.problem.expansion(best.x)[1] @ best.path
+
     def minimum(self) -> Array:
         """All the coordinates where the marginal objective is least."""
         first = self._best

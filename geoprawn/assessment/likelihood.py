@@ -53,9 +53,9 @@ def normal_terms(errors: Array, sd: Array, counted: Array) -> Array:
 
 
 def index_terms(indices: Indices, errors: Array, sd: Array) -> tuple[Array, Array]:
-    """Each series' negative log-likelihood, and the standardised residuals. A given CV takes the place of `sd`."""
+    """Each series' negative log-likelihood, and each observation's weight. A given CV takes the place of `sd`."""
     sd = jnp.where(indices.sd > 0, indices.sd, sd)
-    return normal_terms(errors, sd, indices.has_data).sum(axis=(1, 2)), errors / sd
+    return normal_terms(errors, sd, indices.has_data).sum(axis=(1, 2)), indices.has_data / sd
 
 
 def deviation_term(deviations: Array, counted: Array, sd: Array, autocorrelation: Array = 0.0) -> Array:

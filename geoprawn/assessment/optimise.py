@@ -37,6 +37,7 @@ class MaximumLikelihood:
     flattest: str
     starts: int
     starts_at_optimum: int
+    biased: bool = False  # a correction of bias was wanted, and none was found
 
     @property
     def converged(self) -> bool:
@@ -54,7 +55,7 @@ class MaximumLikelihood:
         return self.problem.limits.values(self.x)
 
     @property
-    def _slope(self) -> Array:
+    def slope(self) -> Array:
         """The derivative of each parameter, on its scale, with respect to x."""
         limits = self.problem.limits
         return limits.half / limits.reach * (1 - limits.position(self.x) ** 2)
@@ -62,7 +63,7 @@ class MaximumLikelihood:
     @property
     def scaled_covariance(self) -> Array:
         """The covariance of the parameters on their scales; zero if there is none."""
-        return np.outer(self._slope, self._slope) * (0.0 if self.covariance is None else self.covariance)
+        return np.outer(self.slope, self.slope) * (0.0 if self.covariance is None else self.covariance)
 
     @property
     def weakly_identified(self) -> list[str]:
@@ -85,7 +86,7 @@ class MaximumLikelihood:
     def moved(self, normals: Array) -> Array:
         """The parameters of the normal approximation, for standard normals by draw."""
         limits, change = self.problem.limits, normals @ self.root.T
-        return np.where(limits.linear, self.values * (1 + self._slope * change), limits.values(self.x + change))
+        return np.where(limits.linear, self.values * (1 + self.slope * change), limits.values(self.x + change))
 
     def normals(self, count: int, rng: np.random.Generator) -> Array:
         """Standard normals by draw, but for those that would move a `linear` parameter out of its bounds."""

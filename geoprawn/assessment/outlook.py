@@ -7,7 +7,7 @@ import numpy as np
 
 from geoprawn.assessment.backend import Array, compiled, jax, jnp, over_draws, scan
 from geoprawn.assessment.parameters import Values
-from geoprawn.assessment.problem import PopulationModel, Run, Steady, StockAssessment, Years
+from geoprawn.assessment.problem import MonthlyModel, PopulationModel, Run, Steady, StockAssessment, Years
 
 SHARES_OF_MSY = np.arange(81) / 20  # the fishing mortalities of the yield curve, over that at MSY
 AT_MSY = 20
@@ -22,6 +22,7 @@ class Outlook(NamedTuple):
     mortality_msy: Array
     curve: Steady
     deviations: Array  # by year: the logarithm of recruits over the stock-recruit curve's
+    monthly_curve_kg: Array = None  # the curve's biomass by month, where the run has its own
 
     @property
     def unfished(self) -> Steady:
@@ -65,11 +66,14 @@ def _mortality_at_msy(model: PopulationModel, p: Values, data: Any, run: Run) ->
 @compiled(static=1)
 def _outlooks(model: PopulationModel, data: Any, draws: Values) -> Outlook:
     def one(p: Values) -> Outlook:
-        run = model.run(p, data)
+        run = model.run(p, data)._replace(errors=None)
         peak = _mortality_at_msy(model, p, data, run)
         curve = jax.vmap(partial(model.steady, p, data, run))(peak * SHARES_OF_MSY)
         deviations = jnp.log(run.years.recruits / model.curve(p, data, run.years.parents))
-        return Outlook(run, jnp.where(curve.catch_kg[AT_MSY] == 0, 0.0, peak), curve, deviations)
+        monthly = None
+        if isinstance(model, MonthlyModel):
+            monthly = jax.vmap(partial(model.steady_by_month, p, data, run))(peak * SHARES_OF_MSY).biomass_kg
+        return Outlook(run, jnp.where(curve.catch_kg[AT_MSY] == 0, 0.0, peak), curve, deviations, monthly)
 
     return jax.vmap(one)(draws)
 

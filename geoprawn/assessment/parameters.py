@@ -66,6 +66,7 @@ class Parameter:
     spread: float = 0.5  # of further starts, on its scale
     period: float = 0.0  # after which its effect repeats
     unit: str = ""
+    tilt: float = 0.0  # a slope on its scale that is added to the objective, to correct a bias
 
     def to_scale(self, value: Array) -> Array:
         """A value on the parameter's scale."""
@@ -155,6 +156,7 @@ class Limits(NamedTuple):
     prior_median: Array
     prior_weight: Array  # one over the standard deviation, or zero
     jacobian: Array  # 1 where the objective is to be a density of x, as sampling needs
+    tilt: Array
 
     @classmethod
     def of(cls, parameters: Sequence[Parameter], density: bool = False) -> "Limits":
@@ -173,6 +175,7 @@ class Limits(NamedTuple):
             median,
             weight,
             (half > 0) * float(density),
+            np.array([p.tilt for p in parameters], float),
         )
 
     def position(self, x: Array, xp: Any = np) -> Array:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from geoprawn.assessment.backend import Array, compiled, jax, jnp
 from geoprawn.assessment.parameters import Layout, Limits, Parameter, Values, by_name, layout_of
 
 IMPOSSIBLE = 1e30
+BiasCorrection = Literal["effort", "quota", "none"]
 
 
 class Years(NamedTuple):
@@ -24,6 +25,14 @@ class Years(NamedTuple):
     parents: Array
 
 
+class Errors(NamedTuple):
+    """What the bias of a fit depends on, in a model that takes the catch as known."""
+
+    weights: Array  # by series, year and step: one over the standard deviation of log `fitted`, or zero
+    deviations: Array  # of recruitment, one for each yearly parameter
+    vulnerable_kg: Array  # by year, step and gear: the biomass that each catch is a share of
+
+
 class Run(NamedTuple):
     """A model's history. `fitted` and the standardised `residuals` are by series, year and step."""
 
@@ -34,6 +43,8 @@ class Run(NamedTuple):
     derived: dict[str, Array]  # further quantities to report: scalars, or vectors by series
     catchability: Array  # a year's fishing mortality from a unit of effort; NaN without effort
     state: Any  # whatever the steady state and the future need of the history
+    errors: Errors | None = None
+    monthly_kg: Array = None  # by year and month, where a year's biomass is the median of its months
 
 
 class Steady(NamedTuple):
@@ -67,9 +78,18 @@ class PopulationModel(Likelihood, Protocol):
         """A year for each standard normal, under a constant catch in kg, or effort where that drives the model."""
 
 
+@runtime_checkable
+class MonthlyModel(Protocol):
+    """A population model whose yearly biomass is the median of its months."""
+
+    def steady_by_month(self, p: Values, data: Any, run: Run, mortality: Array) -> Steady:
+        """The steady state, with the biomass of each month."""
+
+
 def objective(model: Likelihood, layout: Layout, x: Array, limits: Limits, data: Any) -> Array:
-    """The negative log-likelihood, with penalties and priors."""
-    return sum(model.terms(by_name(layout, limits.values(x, jnp)), data).values()) + limits.prior_term(x)
+    """The negative log-likelihood, with penalties, priors and any correction of bias."""
+    terms = model.terms(by_name(layout, limits.values(x, jnp)), data)
+    return sum(terms.values()) + limits.prior_term(x) + limits.tilt @ limits.scaled(x, jnp)
 
 
 @compiled(static=2)
@@ -132,6 +152,10 @@ class FittingProblem:
         """The same with one more parameter fixed."""
         return replace(self, parameters=[p.fixed_at(value) if p.name == name else p for p in self.parameters])
 
+    def with_tilt(self, tilt: Array) -> "FittingProblem":
+        """The same with this slope added to the objective, by parameter and on its scale."""
+        return replace(self, parameters=[replace(p, tilt=own) for p, own in zip(self.parameters, tilt, strict=True)])
+
 
 @dataclass(frozen=True)
 class StockAssessment:
@@ -151,3 +175,4 @@ class StockAssessment:
     by_effort: bool = False
     second_stage: Callable[[Run, Array], FittingProblem] | None = None
     later_names: Sequence[str] = ()  # of that problem's parameters
+    bias_correction: BiasCorrection = "none"

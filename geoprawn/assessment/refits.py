@@ -1,6 +1,7 @@
 """Fitting again: with a parameter held at other values, and with the last years left out."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -46,13 +47,14 @@ def profile(fitted: Estimate, name: str, values: Sequence[float]) -> pd.DataFram
     index = best.problem.names.index(name)
     trials, rows = np.array(sorted(values) or _about_estimate(best, index)), []
     centre, near = best.values[index], dict.fromkeys((False, True), fitted.fits)
+    case = replace(fitted.case, problem=fitted.fits[0].problem)  # with the best fit's correction of bias
     for value in track(sorted(trials, key=lambda value: abs(value - centre)), f"Profiling {name}"):
         # Each fit starts from its neighbour. If that fails, it starts afresh.
-        fits = fit_stages(fitted.case, 1, 0, near[value > centre], (name, value))
+        fits = fit_stages(case, 1, 0, near[value > centre], (name, value))
         if not fits[stage].converged or fits[stage].objective > best.objective + 20:
             fits = min(
                 fits,
-                fit_stages(fitted.case, 2, 0, hold=(name, value)),
+                fit_stages(case, 2, 0, hold=(name, value)),
                 key=lambda candidate: candidate[stage].objective,
             )
         near[value > centre], outlook = fits, best_only(fitted.case, fits).outlook

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from geoprawn.assessment.backend import Array
+from geoprawn.assessment.backend import Array, jax, jnp
 from geoprawn.assessment.settings import Catch, Column, IndexSeries, Series
 from geoprawn.biology.parameters import Biology
 from geoprawn.errors import InputError, listing, plural
@@ -139,6 +139,7 @@ class CatchHistory(NamedTuple):
     fitted_years: Array
     recent: Array
     effort: Array  # by year, and zero where it is not known
+    follows_stock: bool = False
 
     @classmethod
     def of(
@@ -158,6 +159,11 @@ class CatchHistory(NamedTuple):
                     )
                 yearly *= 0
         return cls(catch, fitted, recent_fished, yearly)
+
+    def harvest(self, catch_kg: Array, vulnerable_kg: Array) -> Array:
+        """The share that a catch takes. With `follows_stock`, derivatives hold that share and not the catch."""
+        share = catch_kg / vulnerable_kg
+        return jnp.where(self.follows_stock, jax.lax.stop_gradient(share), share)
 
     @property
     def catch_pattern(self) -> Array:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from geoprawn.assessment.parameters import Choice
-from geoprawn.assessment.problem import StockAssessment
+from geoprawn.assessment.problem import BiasCorrection, StockAssessment
 from geoprawn.errors import suggest
 from geoprawn.settings import Name, NotNegative, Positive, Settings, Share
 
@@ -110,6 +110,7 @@ class CurveKeys(AssessmentKeys):
 
     deviations: Literal["none", "penalised", "random"] = "none"
     deviation_years: Span | None = None
+    bias_correction: BiasCorrection = "effort"
 
     @model_validator(mode="after")
     def _possible(self) -> Self:

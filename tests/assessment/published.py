@@ -56,6 +56,7 @@ def ddust_file(data, step, as_released=True):
         columns = {{ year = "d_year", step = "d_step" }}
         step_months = {step}
         minimum_harvest = 0.05
+        bias_correction = "none"
         as_released = {str(as_released).lower()}
         growth = {{ rho = 0.606, before_kg = 1, recruit_kg = 2 }}
         catch.column = "ctch"

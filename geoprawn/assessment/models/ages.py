@@ -12,7 +12,7 @@ import numpy as np
 from geoprawn.assessment import likelihood as shared
 from geoprawn.assessment.backend import Array, jnp, scan
 from geoprawn.assessment.parameters import Values
-from geoprawn.assessment.problem import Run, Steady, Years
+from geoprawn.assessment.problem import Errors, Run, Steady, Years
 from geoprawn.assessment.series import CatchHistory, Indices
 from geoprawn.biology import recruitment
 
@@ -72,7 +72,7 @@ class AgeModel:
         def month(older: Array, inputs: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array, Array]]:
             numbers = jnp.append(inputs[0], older)
             vulnerable = (data.selectivity * data.weight_kg * numbers).sum(axis=1)
-            fishing = -jnp.log1p(-jnp.minimum(inputs[1] / vulnerable, shared.MOST_HARVEST))
+            fishing = -jnp.log1p(-jnp.minimum(data.fishery.harvest(inputs[1], vulnerable), shared.MOST_HARVEST))
             survivors = numbers * jnp.exp(-stock.mortality - (fishing[:, None] * data.selectivity).sum(axis=0))
             older = survivors[:-1].at[-1].add(survivors[-1]) if self.plus_group else survivors[:-1]
             return older, (numbers, vulnerable, fishing)
@@ -94,7 +94,7 @@ class AgeModel:
         )
         compared = shared.compare(indices, vulnerable.transpose(2, 0, 1)[data.gear_of])
         sd = shared.best_sd(compared.errors, indices.has_data * (indices.sd == 0))
-        fit, residuals = shared.index_terms(indices, compared.errors, sd)
+        fit, weights = shared.index_terms(indices, compared.errors, sd)
         fished = fishery.fitted_years * (fishery.catch_kg.sum(axis=(1, 2)) > 0)
         harvest = (catch_numbers * fished).sum() / (years.recruits * fished).sum()
         uncapped_harvest = jnp.dstack([fishery.catch_kg / vulnerable, fishery.catch_kg.sum(axis=2) / biomass]).max(
@@ -119,7 +119,8 @@ class AgeModel:
             "harvest_fraction": harvest,
             "index_catchability": compared.catchability,
         }
-        return Run(terms, compared.fitted, residuals, years, derived, catchability, (state, pattern))
+        residuals, errors = weights * compared.errors, Errors(weights, deviations, vulnerable)
+        return Run(terms, compared.fitted, residuals, years, derived, catchability, (state, pattern), errors, biomass)
 
     def terms(self, p: Values, data: AgeData) -> dict[str, Array]:
         """The parts of the negative log-likelihood."""
@@ -131,6 +132,11 @@ class AgeModel:
         return recruitment.beverton_holt(spawners, stock.alpha, stock.beta)
 
     def steady(self, p: Values, data: AgeData, run: Run, mortality: Array) -> Steady:
+        """The steady state, whose biomass is the median of its months."""
+        by_month = self.steady_by_month(p, data, run, mortality)
+        return by_month._replace(biomass_kg=jnp.median(by_month.biomass_kg))
+
+    def steady_by_month(self, p: Values, data: AgeData, run: Run, mortality: Array) -> Steady:
         """Follow each month's recruits through life. A plus group is twelve more ages that repeat for ever."""
         stock, fishing, ages = self._stock(p, data), mortality * run.state[1], len(data.weight_kg)
         lived = np.arange(ages + 11 * self.plus_group)
@@ -143,7 +149,7 @@ class AgeModel:
         eggs, weights = (numbers * data.eggs[:, age]).sum(), numbers * data.weight_kg[age]
         catch = (weights @ data.selectivity[:, age].T * -jnp.expm1(-fishing)).sum()
         recruits = jnp.maximum(recruitment.equilibrium_recruits(eggs, stock.alpha, stock.beta), 0)
-        return Steady(recruits * jnp.median(weights.sum(axis=1)), recruits * eggs, recruits * catch)
+        return Steady(recruits * weights.sum(axis=1), recruits * eggs, recruits * catch)
 
     def future(self, p: Values, data: AgeData, run: Run, level: Array, normals: Array) -> Years:
         """A constant catch, shared among months and gears as it lately was."""

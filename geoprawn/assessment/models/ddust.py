@@ -18,7 +18,7 @@ from geoprawn.assessment.models.delay import (
     steady_adults,
 )
 from geoprawn.assessment.parameters import Parameter, Values, chosen
-from geoprawn.assessment.problem import FittingProblem, Run, Steady, StockAssessment, Years
+from geoprawn.assessment.problem import Errors, FittingProblem, Run, Steady, StockAssessment, Years
 from geoprawn.assessment.settings import Catch, CurveKeys, IndexSeries, Series
 from geoprawn.biology import recruitment
 from geoprawn.biology.curves import Brody
@@ -96,7 +96,7 @@ class Ddust:
 
         def step(adults: Adults, inputs: tuple[Array, Array]) -> tuple[Adults, tuple[Adults, Array]]:
             adults = adults.joined_by(inputs[0], data.growth)
-            uncapped_harvest = inputs[1] / (adults.biomass_kg * halfway)
+            uncapped_harvest = data.fishery.harvest(inputs[1], adults.biomass_kg * halfway)
             survival = halfway**2 * (1 - jnp.minimum(uncapped_harvest, shared.MOST_HARVEST))
             return adults.surviving(survival, data.growth), (adults, uncapped_harvest)
 
@@ -117,7 +117,7 @@ class Ddust:
         monthly = jnp.exp(p["catchability_cos"] * np.cos(angle) + p["catchability_sin"] * np.sin(angle))
         abundance = steps.adults.biomass_kg * mean_survival(stock.mortality + steps.fishing)
         compared = shared.compare(indices, abundance[None], monthly.reshape(self.steps, -1).mean(axis=1))
-        fit, residuals = shared.index_terms(indices, compared.errors, p["sigma_index"])
+        fit, weights = shared.index_terms(indices, compared.errors, p["sigma_index"])
         expected = recruitment.beverton_holt(years.parents, stock.alpha, stock.beta) + shared.TINY
         harvest = catch.sum(axis=1) / (expected * data.growth.recruit_kg)
         deviations = yearly - direct * jnp.log(expected)
@@ -130,9 +130,9 @@ class Ddust:
         }
         pattern, catchability = shared.recent_fishing(steps.fishing[..., None], fishery)
         derived = {"index_catchability": compared.catchability}
-        return Run(
-            terms, compared.fitted, residuals, years, derived, catchability, (state, pattern[:, 0], steps.adults)
-        )
+        errors = Errors(weights, deviations, steps.adults.biomass_kg[..., None])
+        end = state, pattern[:, 0], steps.adults
+        return Run(terms, compared.fitted, weights * compared.errors, years, derived, catchability, end, errors)
 
     def terms(self, p: Values, data: DdustData) -> dict[str, Array]:
         """The parts of the negative log-likelihood."""
@@ -213,4 +213,7 @@ class DdustKeys(CurveKeys):
         )
         model = Ddust(steps)
         problem = FittingProblem(model, data, chosen(defaults, self.parameters))
-        return StockAssessment(problem, model, years, names, indices.observed, indices.yearly, "females")
+        correction = "none" if self.as_released else self.bias_correction
+        return StockAssessment(
+            problem, model, years, names, indices.observed, indices.yearly, "females", bias_correction=correction
+        )

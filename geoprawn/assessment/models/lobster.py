@@ -11,7 +11,7 @@ from geoprawn.assessment import likelihood as shared
 from geoprawn.assessment import series as records
 from geoprawn.assessment.backend import Array, jnp, scan
 from geoprawn.assessment.parameters import Parameter, Values, chosen
-from geoprawn.assessment.problem import FittingProblem, Run, Steady, StockAssessment, Years
+from geoprawn.assessment.problem import Errors, FittingProblem, Run, Steady, StockAssessment, Years
 from geoprawn.assessment.settings import Catch, CurveKeys, IndexSeries, Series
 from geoprawn.biology import recruitment
 from geoprawn.biology.curves import mean_weight_kg
@@ -90,10 +90,9 @@ class Lobster:
         (m_1, m_2), (w_1, w_2, w_3) = self._mortality(p), data.weight_kg
         young, old = state.age_1 * jnp.exp(-3 * m_1 / 4), state.age_2 * jnp.exp(-m_2 / 2)
         exploitable = w_1 * selectivity * young + w_2 * old
-        uncapped_harvest = catch / exploitable + trawled / (w_2 * old)
-        harvest, harvest_2 = (
-            jnp.minimum(rate, shared.MOST_HARVEST) for rate in (catch / exploitable, uncapped_harvest)
-        )
+        main_harvest = data.fishery.harvest(catch, exploitable)
+        uncapped_harvest = main_harvest + data.fishery.harvest(trawled, w_2 * old)
+        harvest, harvest_2 = (jnp.minimum(rate, shared.MOST_HARVEST) for rate in (main_harvest, uncapped_harvest))
         caught_1, midyear_2 = selectivity * harvest * young, old * (1 - harvest_2)
         recruits = shared.recruits_from(self.curve(p, data, w_3 * state.age_3), *parameter)
         following = LobsterState(
@@ -110,8 +109,8 @@ class Lobster:
         )
         return following, (year, season)
 
-    def _age_composition_fit(self, p: Values, data: LobsterData, seasons: LobsterYear) -> tuple[Array, Array, Array]:
-        """The adjusted lognormal likelihood of shares at age (Eqs. 34 to 38), fitted shares and residuals."""
+    def _age_composition_fit(self, p: Values, data: LobsterData, seasons: LobsterYear) -> tuple[Array, ...]:
+        """The adjusted lognormal likelihood of shares at age (Eqs. 34 to 38); fitted shares, residuals and weights."""
         pairs = jnp.array([[seasons.selected_1, seasons.selected_2], [seasons.midyear_1, seasons.midyear_2]])[
             data.sampled
         ]
@@ -120,7 +119,8 @@ class Lobster:
         errors = sampled * jnp.sqrt(observed) * jnp.log(observed / fitted)
         sd = p.get("sigma_ages", np.ones(0))[:, None, None]
         term = shared.normal_terms(errors, sd, sampled).sum() - 0.5 * jnp.log(observed).sum()
-        return term, fitted[:, 0, :, None], (errors / sd)[:, 0, :, None]
+        weights = sampled * jnp.sqrt(observed / observed[:, ::-1]) / sd  # an error in one share is one in the other
+        return term, *(by_age[:, 0, :, None] for by_age in (fitted, errors / sd, weights))
 
     def run(self, p: Values, data: LobsterData) -> Run:
         """The history, its likelihood (Eqs. 31 to 40), and the catch at the target harvest rate."""
@@ -140,8 +140,8 @@ class Lobster:
         abundance = jnp.array([kinds[name] for name in get_args(Abundance)])[data.of] ** data.hyperstability[:, None]
         compared = shared.compare(indices, abundance[..., None], absolute=data.absolute)
         series_sd = jnp.maximum(shared.best_sd(compared.errors, indices.has_data, (1, 2)), data.least_sd)
-        fit, residuals = shared.index_terms(indices, compared.errors, series_sd[:, None, None])
-        ages, shares, share_residuals = self._age_composition_fit(p, data, seasons)
+        fit, weights = shared.index_terms(indices, compared.errors, series_sd[:, None, None])
+        ages, shares, share_residuals, share_weights = self._age_composition_fit(p, data, seasons)
         rates = data.of == get_args(Abundance).index("exploitable")
         terms = {
             "surveys": fit @ ~(rates | data.absolute),
@@ -157,8 +157,15 @@ class Lobster:
                 data.target_harvest * year(next_state, ((0.0, 0.0), selectivity[-1], 0.0, False))[1][1].exploitable_kg
             )
             next_state, derived[name] = year(next_state, ((catch, 0.0), selectivity[-1], 0.0, False))[0], catch / 1000
-        fitted, residuals = jnp.vstack([compared.fitted, shares]), jnp.vstack([residuals, share_residuals])
-        return Run(terms, fitted, residuals, years, derived, jnp.array(np.nan), (state, jnp.exp(deviations[-1])))
+        fitted, residuals = (
+            jnp.vstack([compared.fitted, shares]),
+            jnp.vstack([weights * compared.errors, share_residuals]),
+        )
+        vulnerable = jnp.column_stack([seasons.exploitable_kg, data.weight_kg[1] * seasons.selected_2])[:, None]
+        errors = Errors(jnp.vstack([weights, share_weights]), deviations, vulnerable)
+        return Run(
+            terms, fitted, residuals, years, derived, jnp.array(np.nan), (state, jnp.exp(deviations[-1])), errors
+        )
 
     def terms(self, p: Values, data: LobsterData) -> dict[str, Array]:
         """The parts of the negative log-likelihood."""
@@ -314,4 +321,6 @@ class LobsterKeys(CurveKeys):
         observed = np.vstack([indices.observed, np.where(young_share > 0, young_share, np.nan)[..., None]])
         names += [f"{name}: share of age 1" for name in shares]
         problem = FittingProblem(Lobster(), data, chosen(defaults, self.parameters))
-        return StockAssessment(problem, Lobster(), years, names, observed, [True] * len(names), "kg")
+        return StockAssessment(
+            problem, Lobster(), years, names, observed, [True] * len(names), "kg", bias_correction=self.bias_correction
+        )

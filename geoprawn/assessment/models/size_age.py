@@ -75,4 +75,6 @@ class SizeAgeKeys(CurveKeys):
         model = AgeModel(biology.plus_group, biology.lag_years)
         problem = FittingProblem(model, data, chosen(defaults, self.parameters))
         unit = "eggs" if biology.spawning.eggs_per_mm else "kg"
-        return StockAssessment(problem, model, years, names, indices.observed, indices.yearly, unit)
+        return StockAssessment(
+            problem, model, years, names, indices.observed, indices.yearly, unit, bias_correction=self.bias_correction
+        )

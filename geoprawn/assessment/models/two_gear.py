@@ -119,4 +119,6 @@ class TwoGearKeys(CurveKeys):
         model = AgeModel()
         problem = FittingProblem(model, data, chosen(defaults, self.parameters))
         unit = "eggs" if self.biology.eggs_per_mm else "kg"
-        return StockAssessment(problem, model, years, names, indices.observed, indices.yearly, unit)
+        return StockAssessment(
+            problem, model, years, names, indices.observed, indices.yearly, unit, bias_correction=self.bias_correction
+        )
