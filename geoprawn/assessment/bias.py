@@ -3,7 +3,7 @@
 An unbiased objective is level at the true parameters, on average. Here it is not, for two reasons. Penalised
 deviations are maximised over and not integrated out, which favours a small stock. And where effort is what is set, a
 good year class raises the catch, while the likelihood takes the two to be unrelated; that favours a large stock. The
-expected slope is taken off the objective, as in McCullagh and Tibshirani's adjusted profile likelihood.
+expected slope is taken off the objective, which makes it an adjusted profile likelihood.
 
 To second order in the deviations, the expected slope in a fixed effect θ is
 

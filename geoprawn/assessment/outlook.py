@@ -46,6 +46,11 @@ class Outlook(NamedTuple):
         return self.run.years.biomass_kg / self.unfished.biomass_kg[:, None]
 
     @property
+    def last_spawners_to_unfished(self) -> Array:
+        """The last year's spawners over the unfished stock's."""
+        return self.run.years.spawners[:, -1] / self.unfished.spawners
+
+    @property
     def effort_msy(self) -> Array:
         """E_MSY, where effort is known."""
         return self.mortality_msy / self.run.catchability
@@ -91,6 +96,17 @@ def _histories(model: PopulationModel, data: Any, p: Values) -> Run:
 def history(case: StockAssessment, p: Values) -> Run:
     """The history under one set of parameters."""
     return jax.device_get(_histories(case.model, case.problem.data, p))
+
+
+@compiled(static=1)
+def _steady_states(model: PopulationModel, data: Any, p: Values, run: Run, mortalities: Array) -> Steady:
+    return jax.vmap(partial(model.steady, p, data, run))(mortalities)
+
+
+def best_steady_states(case: StockAssessment, draws: Values, run: Run, mortalities: Array) -> Steady:
+    """The first draw's steady state under each yearly fishing mortality."""
+    best = jax.tree.map(lambda by_draw: by_draw[0], (draws, run))
+    return jax.device_get(_steady_states(case.model, case.problem.data, *best, mortalities))
 
 
 @compiled(static=1)

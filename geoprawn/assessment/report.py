@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from geoprawn.assessment import plots as figures
-from geoprawn.io.biology import BIOLOGY_FILE
 from geoprawn.report.numbers import fixed, interval_label, number, percent, with_limits
 from geoprawn.report.page import Block, Page, Picture, Section, TableBlock
 from geoprawn.results.base import Results
@@ -224,7 +223,10 @@ def assessment_page(results: Results) -> Page:
         sections.append(
             Section("All stocks: sensitivity runs", _sensitivity(_of_stock(results, ALL)["sensitivity"], results))
         )
-    if BIOLOGY_FILE in results.texts:
-        lead.append("To project a closure from this assessment, name this folder as a species' biology in a study.")
+    if results.texts:
+        lead.append(
+            "To project a closure from this assessment, name this folder as a species' biology in a study."
+            + " Give the species the name of its stock." * (len(stocks) > 1)
+        )
     answer = [*(_answer(name, tables, results.level) for name, tables in stocks.items()), *_totals(results)]
     return Page(answer, lead, sections, failures(results.tables["checks"], serious=True))

@@ -3,7 +3,7 @@
 import tomllib
 from typing import Any
 
-from geoprawn.io.biology import BIOLOGY_FILE, DRAWS
+from geoprawn.io.biology import biology_file_names
 from geoprawn.io.folder import MANIFEST
 from geoprawn.results.base import Results
 from geoprawn.results.folder import run_record
@@ -17,6 +17,7 @@ class AssessmentResults(Results):
     def biology_files(self) -> dict[str, Any]:
         """What a study reads of these results' folder, as keys and frames by file name."""
         files: dict[str, Any] = {MANIFEST: run_record(self)}
-        if BIOLOGY_FILE in self.texts:
-            files |= {BIOLOGY_FILE: tomllib.loads(self.texts[BIOLOGY_FILE]), f"{DRAWS}.csv": self.tables[DRAWS]}
+        for file, stem in biology_file_names(list(self.settings["stocks"])).values():
+            if file in self.texts:
+                files |= {file: tomllib.loads(self.texts[file]), f"{stem}.csv": self.tables[stem]}
         return files

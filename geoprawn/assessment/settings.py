@@ -1,9 +1,12 @@
 """The keys that every assessment file shares. Each model adds its own."""
 
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
+import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
+from geoprawn.assessment.backend import Array
 from geoprawn.assessment.parameters import Choice
 from geoprawn.assessment.problem import BiasCorrection, StockAssessment
 from geoprawn.errors import suggest
@@ -74,6 +77,12 @@ class IndexSeries(Series):
     use: bool = True
 
 
+class CatchRate(IndexSeries):
+    """With `kg_per_effort`, the index is catch over effort, and its last period gives the catchability."""
+
+    kg_per_effort: bool = False
+
+
 class ProjectionKeys(Settings):
     """``[projection]``: the constant levels to try, and the depletion that is the limit."""
 
@@ -122,3 +131,22 @@ class CurveKeys(AssessmentKeys):
         if self.projection.effort is not None:
             raise ValueError("this model is projected by catch. Give projection.catch_t in place of effort.")
         return self
+
+
+class CatchRateKeys(CurveKeys):
+    """The keys of a model whose catchability comes from its effort, or from a catch rate."""
+
+    effort: Series | None = None
+    index: Mapping[str, CatchRate]
+
+    @model_validator(mode="after")
+    def _one_catchability(self) -> Self:
+        if sum(index.kg_per_effort and index.use for index in self.index.values()) + (self.effort is not None) > 1:
+            raise ValueError("catchability comes from [effort] or from one index with kg_per_effort. Keep only one.")
+        return self
+
+    def catch_rate(self, index_names: Sequence[str]) -> Array:
+        """By series, given the index that each is a period of: 1 for the one that gives the catchability."""
+        chosen = np.zeros(len(index_names))
+        chosen[np.flatnonzero([self.index[name].kg_per_effort for name in index_names])[-1:]] = 1
+        return chosen

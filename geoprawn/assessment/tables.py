@@ -39,7 +39,7 @@ def status(fitted: Estimate) -> list[Quantity]:
             Quantity("biomass_unfished", outlook.unfished.biomass_kg / 1000, "t"),
             Quantity("biomass_to_msy", last.biomass_kg / msy.biomass_kg),
             Quantity("spawners_to_msy", last.spawners / msy.spawners),
-            Quantity("spawners_to_unfished", last.spawners / outlook.unfished.spawners),
+            Quantity("spawners_to_unfished", outlook.last_spawners_to_unfished),
             Quantity("msy_to_unfished", msy.biomass_kg / outlook.unfished.biomass_kg),
             Quantity("fishing_mortality_msy", outlook.mortality_msy, "a year"),
             Quantity(

@@ -204,6 +204,7 @@ def lobster(rng: Generator) -> Simulated:
         caught_young = selected * dived * young
         catch_kg, young = caught_young * landed_young + caught_old * landed_old, (young - caught_young) * survival**2
         row = {"year": year, "catch_t": round(catch_kg / 1000, 1), "trawl_t": round(trawl_kg / 1000, 1)}
+        row["days"] = round(-np.log1p(-dived) / 4e-5)
         if 1989 <= year <= 2014:
             row |= dict(zip(("midyear_1", "midyear_2"), 4e-7 * midyear * rng.lognormal(0, 0.2, 2), strict=True))
             row["survey_young"] = _noisy_share(midyear, 0.04, rng)

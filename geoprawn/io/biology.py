@@ -2,15 +2,17 @@
 
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from scipy.stats import circmean
 
-from geoprawn.biology.parameters import Biology, biology_from, preset, presets
-from geoprawn.errors import InputError, suggest
-from geoprawn.feedback import warn
+from geoprawn.biology.parameters import MOST_STEEPNESS, Biology, biology_from, preset, presets
+from geoprawn.errors import InputError, listing, suggest
+from geoprawn.feedback import assume, warn
 from geoprawn.io.folder import MANIFEST
 from geoprawn.io.frames import Location
 from geoprawn.io.inputs import Inputs
@@ -18,10 +20,15 @@ from geoprawn.io.numbers import numbers
 from geoprawn.io.reading import Reading
 from geoprawn.io.table import read_table
 from geoprawn.io.toml import read_toml
+from geoprawn.io.write import file_stems
 
 BIOLOGY_FILE = "biology.toml"  # in the results of an assessment
 DRAWS = "draws"
-NO_CATCHABILITY = "The assessment needs [effort], or an index with kg_per_effort = true, to tell catchability."
+DIFFERENCES = "differences"  # among the sources: what the biology could not keep of its assessment
+NO_CATCHABILITY = (
+    "To tell catchability, the assessment needs [effort], or in size-age and two-gear an index with "
+    "kg_per_effort = true."
+)
 TIMING_SOURCE = "derived: the assessment takes each month's catch at its start"
 _HARVEST_RATE = (
     "An earlier geoprawn made it, and gave the catchability of a kg_per_effort index as a harvest rate. That is too "
@@ -49,22 +56,57 @@ def illustrative_label(species: str) -> str:
     return f"The biology of '{species}' is illustrative, so its projections are not advice."
 
 
+def biology_file_names(stocks: Sequence[str]) -> dict[str, tuple[str, str]]:
+    """For each stock of an assessment: the name of its biology file, and the stem of its draws."""
+    if len(stocks) == 1:
+        return {stocks[0]: (BIOLOGY_FILE, DRAWS)}
+    stems = zip(stocks, file_stems(stocks), strict=True)
+    return {stock: (f"biology-{stem}.toml", f"{DRAWS}-{stem}") for stock, stem in stems}
+
+
+def _run_record(manifest: Path, inputs: Inputs) -> dict[str, Any]:
+    """An assessment's ``run.json``; empty if that is not what lies there."""
+    try:
+        held = inputs.in_memory.get(manifest.as_posix())
+        record = json.loads((inputs.folder / manifest).read_text("utf-8")) if held is None else held.data
+        return dict(record) if record["command"] == "assess" else {}
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+
+
+def _biology_file(species: str, name: str, inputs: Inputs) -> Path:
+    """The file itself, or that in an assessment's folder. Of several stocks, it is the one named as the species."""
+    for file in (Path(name) / BIOLOGY_FILE, Path(name)):
+        if inputs.has(str(file)):
+            return file
+    if not inputs.has(f"{name}/{MANIFEST}"):
+        raise InputError(
+            f"The biology '{name}' of '{species}' is not a preset, a file, or the results of an assessment. "
+            f"{suggest(name, presets())}"
+        )
+    settings = _run_record(Path(name) / MANIFEST, inputs).get("settings")
+    stocks = list(settings.get("stocks") or ()) if isinstance(settings, dict) else []
+    files = {stock: file for stock, (file, _) in biology_file_names(stocks).items()}
+    if len(files) > 1 and species not in files:
+        raise InputError(
+            f"The results '{name}' are of the stocks {listing(stocks)}, and none is '{species}'. Give the species a "
+            f"stock's name, or give that stock's file, such as {files[stocks[0]]} in that folder."
+        )
+    wanted = files.get(species, BIOLOGY_FILE)
+    if not inputs.has(f"{name}/{wanted}"):
+        raise InputError(
+            f"The results '{name}' have no {wanted}, so they cannot be the biology of '{species}'. That file comes "
+            f"from an assessment that converged, and otherwise its report says why not. {NO_CATCHABILITY}"
+        )
+    return Path(name) / wanted
+
+
 def read_biology(species: str, name: str, inputs: Inputs) -> SpeciesBiology:
     """Biology from a preset, a file, or an assessment's folder."""
     if name in presets():
         life = SpeciesBiology(preset(name))
     else:
-        file = Path(name) / BIOLOGY_FILE if inputs.has(f"{name}/{BIOLOGY_FILE}") else Path(name)
-        if not inputs.has(str(file)) and inputs.has(f"{name}/{MANIFEST}"):
-            raise InputError(
-                f"The results '{name}' have no {BIOLOGY_FILE}, so they cannot be the biology of '{species}'. That file "
-                f'comes from a converged assessment of one stock with model = "size-age". {NO_CATCHABILITY}'
-            )
-        if not inputs.has(str(file)):
-            raise InputError(
-                f"The biology '{name}' of '{species}' is not a preset, a file, or the results of a size- and "
-                f"age-structured assessment. {suggest(name, presets())}"
-            )
+        file = _biology_file(species, name, inputs)
         path = inputs.path(file)
         biology = biology_from(read_toml(path), path)
         untimed = biology.assessed and "catch_timing" not in biology.fishing.model_fields_set
@@ -77,6 +119,8 @@ def read_biology(species: str, name: str, inputs: Inputs) -> SpeciesBiology:
         if draws is not None:
             posterior = _posterior(inputs.path(file.parent / draws), biology)
             life = SpeciesBiology(_centred(species, biology, posterior, path), posterior)
+        if DIFFERENCES in biology.sources:
+            assume(f"The study of '{species}' differs from its assessment. {biology.sources[DIFFERENCES]}")
         _pass_on_warnings(species, file.parent / MANIFEST, inputs, untimed)
     if life.biology.illustrative:
         warn(illustrative_label(species))
@@ -88,15 +132,11 @@ def _pass_on_warnings(species: str, manifest: Path, inputs: Inputs, untimed: boo
 
     Results that are `untimed`, with no `catch_timing`, also took a catch rate's harvest for fishing mortality.
     """
-    try:
-        held = inputs.in_memory.get(manifest.as_posix())
-        record = json.loads((inputs.folder / manifest).read_text("utf-8")) if held is None else held.data
-        warnings = [str(text) for text in record["warnings"]] if record["command"] == "assess" else []
-        inputs.simulated |= record["command"] == "assess" and record.get("simulated") is True
-        if untimed and "kg_per_effort" in json.dumps(record.get("settings")):
-            warnings.append(_HARVEST_RATE)
-    except (OSError, ValueError, KeyError, TypeError):
-        return
+    record = _run_record(manifest, inputs)
+    warnings = list(record["warnings"]) if isinstance(record.get("warnings"), list) else []
+    inputs.simulated |= record.get("simulated") is True
+    if untimed and "kg_per_effort" in json.dumps(record.get("settings")):
+        warnings.append(_HARVEST_RATE)
     for text in warnings:
         warn(f"From the assessment of '{species}': {text}")
 
@@ -129,10 +169,10 @@ def _posterior(path: Location, biology: Biology) -> pd.DataFrame:
             raise InputError(f"{path} has an unknown column '{column}'. {suggest(column, known)}")
     wanted = [name for name in _DRAWN if name in table.cells] + (state if set(state) & set(table.cells) else [])
     draws = pd.DataFrame({name: numbers(table, table.column(name)) for name in wanted})
+    steepest = MOST_STEEPNESS if biology.recruitment.ricker else 1
+    ranges = {"steepness": (0.2, steepest), "mode_month": (-100, 100), "unfished_recruits": (0, 1e30)}
     for name, values in draws.items():
-        low, high = {"steepness": (0.2, 1), "mode_month": (-100, 100), "unfished_recruits": (0, 1e30)}.get(
-            name, (-1e-300, 1e30)
-        )
+        low, high = ranges.get(str(name), (-1e-300, 1e30))
         table.refuse(name, ~values.between(low, high, inclusive="right"), "is not a possible value", "Correct it.")
     return draws
 

@@ -3,16 +3,19 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from geoprawn.assessment.backend import jax
 from geoprawn.assessment.joint_msy import best_efforts
 from geoprawn.assessment.models.ages import AgeModel
+from geoprawn.assessment.monthly.stock import Cohorts
 from geoprawn.assessment.optimise import maximise
 from geoprawn.assessment.outlook import AT_MSY, SHARES_OF_MSY, future, history, outlook
 from geoprawn.assessment.parameters import by_name
 from geoprawn.assessment.read.assessment_file import read_assessment
 from geoprawn.io.inputs import Inputs
+from tests.assessment.handover import best_fit_alone, differences, handed_over, one_cell
 from tests.assessment.simulated import EXAMPLES, recover
 
 
@@ -39,6 +42,7 @@ TRUTHS = {
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_the_truth_is_recovered_within_three_standard_errors(name, tmp_path):
     for row, fitted in recover(name, 0, tmp_path, draws=200):
+        assert not fitted.fits[0].biased
         assert row["converged"]
         assert abs(row["estimate"] - row["truth"]) < 3 * fitted.outlook.depletion[1:, -1].std() < 0.6 * row["truth"]
         for parameter, truth in TRUTHS[name.removesuffix("-deterministic")].items():
@@ -46,6 +50,27 @@ def test_the_truth_is_recovered_within_three_standard_errors(name, tmp_path):
             assert abs(values[0] - truth) < 3 * values[1:].std(), parameter
         if name != "size-age-deterministic":
             check_that_fishing_leads_to_the_steady_state(fitted)
+        else:  # so well known that the delta method must give what each draw gives in the model, kinks and all
+            exact = outlook(fitted.case, fitted.draws).depletion[:, -1]
+            assert np.abs(fitted.outlook.depletion[:, -1] - exact).mean() < 0.1 * exact.std()
+    if not name.startswith("size-age"):
+        *_, assessed = read_assessment(tmp_path / f"{name}.toml", Inputs(tmp_path)).stocks.values()
+        check_that_a_study_follows(fitted, assessed, tmp_path)
+
+
+def check_that_a_study_follows(fitted, assessed, folder):
+    """It has the draws' spawners, and from the best fit the assessment's own next year and yield curve."""
+    life, seen = handed_over(fitted, assessed, folder)[0], fitted.outlook
+    cohorts, drawn = Cohorts(life.biology, np.zeros(12)), {name: own.to_numpy() for name, own in life.posterior.items()}
+    spawners = (seen.run.years.spawners[:, -1] / seen.unfished.spawners)[1:]
+    np.testing.assert_allclose(drawn["eggs"] / cohorts.unfished_eggs(drawn), spawners[np.isfinite(spawners)], rtol=1e-6)
+    best = best_fit_alone(fitted)
+    life, advice, _ = handed_over(best, assessed, folder)
+    found = pd.DataFrame(differences(best, life, advice, one_cell())).abs()
+    assert (found.loc[["catch", "spawners"]] < 0.02).all(axis=None), found
+    # Only two-gear measures biomass as a study does. Where that matters, the study is told.
+    assert found.loc["biomass"].max() < 0.02 or "compare their spawners" in life.biology.sources["differences"]
+    assert found.loc["biomass"].max() < 0.02 or assessed.keys.model != "two-gear"
 
 
 def test_one_start_finds_the_season_of_the_example(example):

@@ -13,12 +13,8 @@ from geoprawn.example.stocks import size_age
 from geoprawn.feedback import collect_notes
 from geoprawn.io.biology import read_biology
 from geoprawn.io.inputs import Inputs
-from geoprawn.simulation.conditioning import fit
-from geoprawn.simulation.projection import simulate
-from geoprawn.simulation.settings import Scenario, SimulationSettings
-from geoprawn.study.operating_model.builder import ModelBuilder
-from geoprawn.study.read.data import load_study
 from geoprawn.study.read.study import open_study
+from tests.assessment.handover import best_run, fed, spatial_model
 from tests.simulation.models import single_area
 
 ASSESSED = {}
@@ -51,30 +47,9 @@ def life_of(folder, name):
         return read_biology("prawn", name, Inputs(folder)), [note.text for note in notes]
 
 
-def best_run(model, effort, years):
-    with collect_notes():
-        fitted = fit(model)
-    scenario, settings = Scenario(name="same", effort=effort), SimulationSettings(replicates=1, years=years)
-    runs = simulate(fitted.model, fitted.reference, [scenario], settings, vary=())
-    return runs.isel(scenario=0, replicate=0, species=0), fitted.reference.table(model).iloc[0]
-
-
 @pytest.fixture(scope="module")
 def example_model(example):
-    """The example's endeavour prawns with its survey, logbook and tags, on cells of 12 minutes."""
-    study, inputs = open_study(example / "study.toml")
-    coarse = {
-        "species": {"endeavour": study.species["endeavour"]},
-        "space": study.space.model_copy(update={"cell_km": 3}),
-    }
-    with collect_notes():
-        return ModelBuilder.of(load_study(study.model_copy(update=coarse), inputs)).model({}, 12).model
-
-
-def fed(model, life, effort):
-    fishery = model.fishery.model_copy(update={"effort": effort, "start_effort": effort, "power_trend": 0.0})
-    stock = replace(model.species[0], biology=life.biology, posterior=life.posterior)
-    return replace(model, species=[stock], fishery=fishery)
+    return spatial_model(example)
 
 
 def test_effort_and_a_catch_rate_both_give_the_fishing_mortality_of_a_night(folder):

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import geoprawn as gp
 from geoprawn.assessment.workflows.assessment import assess
 from geoprawn.errors import InputError
 from geoprawn.feedback import collect_notes
 from geoprawn.io.biology import read_biology
 from geoprawn.io.inputs import Inputs
+from geoprawn.study.read.study import open_study
 
 
 @pytest.fixture
@@ -79,7 +81,8 @@ def test_a_fit_that_did_not_converge_has_no_intervals_and_is_no_biology(cli, edi
 
 
 def test_two_species_have_a_joint_msy_and_an_ensemble(edit):
-    tables = assess(edit("delay-difference", ('step = "week"', "starts = 1")), replicates=100).tables
+    results = assess(edit("delay-difference", ('step = "week"', "starts = 1")), replicates=100)
+    tables = results.tables
     found = tables["estimates"].set_index(["stock", "quantity"])["estimate"]
     brown, grooved = found["brown"], found["grooved"]
     assert found["all", "msy"] == pytest.approx(brown["msy"] + grooved["msy"])
@@ -87,6 +90,19 @@ def test_two_species_have_a_joint_msy_and_an_ensemble(edit):
     assert felt == pytest.approx(brown["effort_msy"])
     runs = tables["sensitivity"].query("stock == 'all' and quantity == 'depletion'")["estimate"].tolist()
     assert runs[0] > runs[2] > runs[1]  # faster growth in fishing power hides a steeper decline
+
+    gp.write_results(results, "out")
+    for given in ("out", results):
+        settings, inputs = open_study(gp.Study(species={"grooved": {"biology": given}}))
+        with collect_notes() as notes:
+            biology = read_biology("grooved", settings.species["grooved"].biology, inputs).biology
+        assert biology.recruitment.ricker and biology.recruitment.steepness == pytest.approx(grooved["steepness"])
+        assert any("sum of targeted and by-catch effort" in note.text for note in notes)
+    with collect_notes():
+        by_file = read_biology("tiger", "out/biology-brown.toml", Inputs()).biology
+    assert by_file.recruitment.steepness == pytest.approx(brown["steepness"])
+    with pytest.raises(InputError, match=r"stocks brown and grooved, and none is 'tiger'.*biology-brown\.toml"):
+        read_biology("tiger", "out", Inputs())
 
 
 def test_short_chains_are_said_not_to_have_converged_and_agree_with_the_best_fit(edit):
@@ -99,6 +115,29 @@ def test_short_chains_are_said_not_to_have_converged_and_agree_with_the_best_fit
     assert ours[["estimate", "lower", "upper"]].tolist() == pytest.approx(
         theirs[["estimate", "lower", "upper"]].tolist(), rel=0.08
     )
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        (('effort = { column = "days" }', ""), "needs [effort]"),
+        (("steepness = 0.7", "steepness = 0.7\nshape = 2"), "`shape`"),
+    ],
+)
+def test_a_model_that_a_study_cannot_follow_says_why_and_is_no_biology(edit, change, reason):
+    file = edit("lobster", ("retrospective = 4", "starts = 1"), ("natural_mortality_per_year = []", ""), change)
+    Path(file).write_text(Path(file).read_text("utf-8").split("[sensitivity")[0], "utf-8")
+    results = assess(file, replicates=40)
+    assert any("study" in note.text and reason in note.text for note in results.notes)
+    gp.write_results(results, "out")
+    with pytest.raises(InputError, match=r"have no biology\.toml"):
+        read_biology("lobster", "out", Inputs())
+
+
+def test_the_size_age_model_refuses_a_ricker_biology(cli, edit):
+    Path("ricker.toml").write_text('base = "torres-endeavour"\n[recruitment]\ncurve = "ricker"', "utf-8")
+    file = edit("size-age", ('"torres-endeavour"', '"ricker.toml"'))
+    assert "has a Ricker curve" in cli(f"assess {file}", status=2)
 
 
 def test_without_jax_the_command_says_how_to_install_it(cli, edit, monkeypatch):

@@ -109,10 +109,10 @@ class AgeModel:
         }
         pattern, catchability = shared.recent_fishing(fishing, fishery)
         # A catch rate gives the share that a unit of effort harvests, which is less than its fishing mortality.
+        # Any other gears are taken to fish in their recent proportion to that rate's.
         recent_mortality = fishing * fishery.recent[:, None, None]
-        from_rate = (
-            data.catch_rate @ compared.catchability * recent_mortality.sum() / -jnp.expm1(-recent_mortality).sum()
-        )
+        harvested = -jnp.expm1(-recent_mortality).sum(axis=(0, 1))[data.gear_of[data.catch_rate.argmax()]]
+        from_rate = data.catch_rate @ compared.catchability * recent_mortality.sum() / harvested
         catchability = jnp.where(data.catch_rate.any(), from_rate, catchability)
         derived = {
             "sigma_index": jnp.where((indices.sd == 0).any(), sd, np.nan),

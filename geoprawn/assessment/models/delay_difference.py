@@ -88,7 +88,7 @@ class DelayDifference:
         deaths = self._mortality(p) + fishing[0]
         before = Adults(*(by_step[-1] for by_step in steady_adults(recruits[0] * pattern, deaths, data.growth)))
         first = before.surviving(jnp.exp(-deaths[-1]), data.growth)
-        _, adults = scan(lambda adults, year: self._steps(p, data, adults, *year), first, (arriving, fishing))
+        survivors, adults = scan(lambda adults, year: self._steps(p, data, adults, *year), first, (arriving, fishing))
         spawners, catch = self._spawners_and_catch(p, data, adults, fishing)
         transform = _TRANSFORMS[self.transform]
         errors = transform(jnp.where(data.has_data, data.catch_kg, 1.0)) - transform(
@@ -113,7 +113,7 @@ class DelayDifference:
         terms = {"catch": shared.normal_terms(errors, sd, data.has_data).sum()}
         per_effort = p["catchability"] * (data.availability * data.effort_pattern).sum()
         end = Adults(adults.biomass_kg[-1, 0], adults.numbers[-1, 0]).joined_by(-arriving[-1, 0], data.growth)
-        return Run(terms, catch[None], errors[None] / sd, years, derived, per_effort, (end, fishing[-1]))
+        return Run(terms, catch[None], errors[None] / sd, years, derived, per_effort, (end, fishing[-1], survivors))
 
     def terms(self, p: Values, data: EffortData) -> dict[str, Array]:
         """The parts of the negative log-likelihood."""
@@ -162,7 +162,7 @@ class DelayDifference:
             totals = Years(stock.biomass_kg.mean(), spawners, catch.sum(), fishing.sum(), recruits, parents)
             return (adults, next_recruits, spawners, deviation), totals
 
-        (adults, last_fishing), recruits, parents = run.state, run.years.recruits[-1], run.years.parents[-1]
+        (adults, last_fishing, _), recruits, parents = run.state, run.years.recruits[-1], run.years.parents[-1]
         fishing = jnp.vstack([last_fishing, jnp.tile(self._fishing(data, level * run.catchability), (len(normals), 1))])
         first = (adults, recruits, parents, jnp.log(recruits / self.curve(p, data, parents)))
         return Years(*(by_year[1:] for by_year in scan(year, first, (fishing, jnp.append(normals, 0.0)))[1]))

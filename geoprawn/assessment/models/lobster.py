@@ -162,10 +162,10 @@ class Lobster:
             jnp.vstack([weights * compared.errors, share_residuals]),
         )
         vulnerable = jnp.column_stack([seasons.exploitable_kg, data.weight_kg[1] * seasons.selected_2])[:, None]
+        main_harvest = jnp.minimum(fishery.catch_kg[..., :1] / vulnerable[..., :1], shared.MOST_HARVEST)
+        catchability = shared.recent_fishing(-jnp.log1p(-main_harvest), fishery)[1]
         errors = Errors(jnp.vstack([weights, share_weights]), deviations, vulnerable)
-        return Run(
-            terms, fitted, residuals, years, derived, jnp.array(np.nan), (state, jnp.exp(deviations[-1])), errors
-        )
+        return Run(terms, fitted, residuals, years, derived, catchability, (state, jnp.exp(deviations[-1])), errors)
 
     def terms(self, p: Values, data: LobsterData) -> dict[str, Array]:
         """The parts of the negative log-likelihood."""
@@ -222,6 +222,7 @@ class LobsterKeys(CurveKeys):
     growth: Sex
     catch: Catch
     trawl: Catch | None = None
+    effort: Series | None = None
     index: dict[str, LobsterSurvey]
     ages: dict[str, AgeComposition] = {}
     selectivity_breaks: list[int] = []
@@ -261,6 +262,7 @@ class LobsterKeys(CurveKeys):
         """The model with its data."""
         years, catch = records.catches(source, [self.catch, *filter(None, [self.trawl])], 1)
         catch = np.pad(catch, [(0, 0), (0, 0), (0, 2 - catch.shape[2])])
+        effort = None if self.effort is None else source.rows(self.effort, 1)
         fewest = {name: 1 if survey.absolute else 3 for name, survey in self.index.items()}
         indices, names, index_names = records.indices(source, self.index, years, catch, until, fewest)
         surveys = [self.index[index_name] for index_name in index_names]
@@ -305,7 +307,7 @@ class LobsterKeys(CurveKeys):
             *yearly_parameters,
         ]
         data = LobsterData(
-            records.CatchHistory.of(catch, years, until, self.recent_years),
+            records.CatchHistory.of(catch, years, until, self.recent_years, effort),
             indices,
             np.array([get_args(Abundance).index(survey.of) for survey in surveys]),
             np.array([survey.absolute for survey in surveys]),

@@ -1,51 +1,38 @@
 """The size- and age-structured model (Turnbull et al. 2009, 5.2.3), on the closure model's own biology."""
 
-from typing import Self
-
 import numpy as np
-from pydantic import model_validator
 
 from geoprawn.assessment import likelihood as shared
 from geoprawn.assessment import series as records
 from geoprawn.assessment.models.ages import AgeData, AgeModel, biomass_per_recruit
 from geoprawn.assessment.parameters import chosen
 from geoprawn.assessment.problem import FittingProblem, StockAssessment
-from geoprawn.assessment.settings import Catch, CurveKeys, IndexSeries, Series
+from geoprawn.assessment.settings import Catch, CatchRateKeys
 from geoprawn.biology.growth import at_age
+from geoprawn.errors import InputError
 from geoprawn.feedback import assume
 from geoprawn.settings import Name, Share
 
 
-class CatchRate(IndexSeries):
-    """With `kg_per_effort`, the index is catch over effort, and its last period gives the catchability."""
-
-    kg_per_effort: bool = False
-
-
-class SizeAgeKeys(CurveKeys):
+class SizeAgeKeys(CatchRateKeys):
     """``model = "size-age"``. It is deterministic with ``deviations = "none"``."""
 
     biology: Name
     catch: Catch
-    effort: Series | None = None
-    index: dict[str, CatchRate]
     minimum_harvest: Share = 0.0
-
-    @model_validator(mode="after")
-    def _one_catchability(self) -> Self:
-        if sum(index.kg_per_effort and index.use for index in self.index.values()) + (self.effort is not None) > 1:
-            raise ValueError("catchability comes from [effort] or from one index with kg_per_effort. Keep only one.")
-        return self
 
     def case(self, source: records.SeriesReader, until: int | None = None) -> StockAssessment:
         """The model with its data."""
         biology = source.biology(self.biology)
+        if biology.recruitment.ricker:
+            raise InputError(
+                f"The biology '{self.biology}' has a Ricker curve, but this model fits Beverton and Holt's. Leave out "
+                'its curve, or use model = "delay-difference".'
+            )
         by_age, recruitment, mortality = at_age(biology), biology.recruitment, biology.natural_mortality_per_month
         years, catch = records.catches(source, [self.catch], 12)
         effort = None if self.effort is None else source.rows(self.effort, 12)
         indices, names, index_names = records.indices(source, self.index, years, catch, until)
-        catch_rate = np.zeros(len(names))
-        catch_rate[np.flatnonzero([self.index[index_name].kg_per_effort for index_name in index_names])[-1:]] = 1
         seasonal = not indices.yearly.all()
         if not seasonal:
             assume("Yearly indices cannot tell the season of recruitment, so by default it is the biology's.")
@@ -65,7 +52,7 @@ class SizeAgeKeys(CurveKeys):
             records.CatchHistory.of(catch, years, until, self.recent_years, effort),
             indices,
             np.zeros(len(names), int),
-            catch_rate,
+            self.catch_rate(index_names),
             recruiting,
             float(self.minimum_harvest),
             by_age.weight_kg,

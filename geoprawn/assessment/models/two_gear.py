@@ -11,7 +11,7 @@ from geoprawn.assessment.backend import Array
 from geoprawn.assessment.models.ages import AgeData, AgeModel, biomass_per_recruit
 from geoprawn.assessment.parameters import chosen
 from geoprawn.assessment.problem import FittingProblem, StockAssessment
-from geoprawn.assessment.settings import Catch, CurveKeys, IndexSeries
+from geoprawn.assessment.settings import Catch, CatchRate, CatchRateKeys
 from geoprawn.biology.curves import logistic_selectivity
 from geoprawn.biology.growth import fecundity, mean_length, weight_kg
 from geoprawn.biology.parameters import Sex, Spawning
@@ -44,7 +44,7 @@ class Gear(Catch):
         return logistic_selectivity(ages, self.age_50, self.age_95) * present
 
 
-class GearIndex(IndexSeries):
+class GearIndex(CatchRate):
     """A catch rate of the gear `of`, which by default has the index's own name."""
 
     of: Name | None = None
@@ -62,7 +62,7 @@ class TwoGearBiology(Sex):
     spawning: Annotated[list[NotNegative], Field(min_length=12, max_length=12)]
 
 
-class TwoGearKeys(CurveKeys):
+class TwoGearKeys(CatchRateKeys):
     """``model = "two-gear"``. Each sub-stock is a ``[stock.NAME]``."""
 
     biology: TwoGearBiology
@@ -94,6 +94,7 @@ class TwoGearKeys(CurveKeys):
         """The model with its data."""
         ages, weights, eggs = self._at_age()
         years, catch = records.catches(source, list(self.catch.values()), 12)
+        effort = None if self.effort is None else source.rows(self.effort, 12)
         indices, names, index_names = records.indices(source, self.index, years, catch, until)
         size = shared.stock_size("unfished_recruits", catch, biomass_per_recruit(weights, 4 / len(ages)), "a year")
         yearly_parameters, recruiting = shared.yearly_recruits(self, years, 0.3, size.value, until or years[-1])
@@ -106,10 +107,10 @@ class TwoGearKeys(CurveKeys):
             *yearly_parameters,
         ]
         data = AgeData(
-            records.CatchHistory.of(catch, years, until, self.recent_years),
+            records.CatchHistory.of(catch, years, until, self.recent_years, effort),
             indices,
             np.array([list(self.catch).index(self.index[index_name].of or index_name) for index_name in index_names]),
-            np.zeros(len(names)),
+            self.catch_rate(index_names),
             recruiting,
             float(self.minimum_harvest),
             weights,

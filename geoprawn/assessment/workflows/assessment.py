@@ -7,8 +7,7 @@ from typing import Any
 
 from geoprawn.assessment.results import AssessmentResults
 from geoprawn.errors import InputError, not_installed
-from geoprawn.feedback import assume, copy_notes
-from geoprawn.io.biology import BIOLOGY_FILE, DRAWS
+from geoprawn.feedback import copy_notes
 from geoprawn.io.inputs import Inputs
 from geoprawn.numerics import check_level
 
@@ -44,8 +43,8 @@ def assess(
     Returns
     -------
     Results
-        Among its tables are ``estimates``, ``trajectories`` and ``checks``. Those of the model ``"size-age"`` can
-        be a species' ``biology`` in a `Study`.
+        Among its tables are ``estimates``, ``trajectories`` and ``checks``. Where the assessment has effort, they
+        can be a species' ``biology`` in a `Study`.
 
     Examples
     --------
@@ -70,9 +69,8 @@ def assess(
 
     from geoprawn.assessment.backend import keep_compiled
     from geoprawn.assessment.fit_stocks import FitOptions, assess_stocks
-    from geoprawn.assessment.models.size_age import SizeAgeKeys
     from geoprawn.assessment.read.assessment_file import read_assessment
-    from geoprawn.assessment.workflows.study_biology import biology_for_study
+    from geoprawn.assessment.workflows.study_biology import biologies_for_study
 
     keep_compiled()
     if isinstance(file, Mapping):
@@ -81,17 +79,11 @@ def assess(
     else:
         source, inputs = Path(file), Inputs(Path(file).parent)
     with copy_notes() as notes:
-        read, texts = read_assessment(source, inputs), {}
+        read = read_assessment(source, inputs)
         title = str(read.keys.get("name") or f"Assessment from {source.name}")
         options = FitOptions("mcmc" if method == "mcmc" else "mle", draws, seed, level)
         base, tables = assess_stocks(read.stocks, read.variants, options)
-        (name, stock), *others = read.stocks.items()
-        if isinstance(stock.keys, SizeAgeKeys) and others:
-            assume("A study takes one stock's biology from an assessment. For that, give the stock a file of its own.")
-        elif isinstance(stock.keys, SizeAgeKeys):
-            biology = stock.source.biology(stock.keys.biology)
-            if (for_study := biology_for_study(base.stocks[name], biology, title, inputs.simulated)) is not None:
-                texts[BIOLOGY_FILE], tables[DRAWS] = for_study
+        texts, drawn = biologies_for_study(base.stocks, read.stocks, title, inputs.simulated)
     stocks = {
         name: {"model": stock.keys.model, "spawner_unit": stock.case.spawner_unit, "limit": stock.keys.projection.limit}
         for name, stock in read.stocks.items()
@@ -104,6 +96,6 @@ def assess(
         seed=seed,
         level=level,
         notes=notes,
-        tables=tables,
+        tables=tables | drawn,
         texts=texts,
     )
