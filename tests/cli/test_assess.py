@@ -101,7 +101,7 @@ def test_two_species_have_a_joint_msy_and_an_ensemble(edit):
     with collect_notes():
         by_file = read_biology("tiger", "out/biology-brown.toml", Inputs()).biology
     assert by_file.recruitment.steepness == pytest.approx(brown["steepness"])
-    with pytest.raises(InputError, match=r"stocks brown and grooved, and none is 'tiger'.*biology-brown\.toml"):
+    with pytest.raises(InputError, match=r"stocks brown, grooved, and none is 'tiger'.*biology-brown\.toml"):
         read_biology("tiger", "out", Inputs())
 
 
