@@ -33,5 +33,5 @@ if __name__ == "__main__":
         logbook = pd.read_csv(EXAMPLE / "logbook.csv").sample(ROWS, replace=True, random_state=0)
         logbook["lon"] = (logbook["lon"] + np.random.default_rng(0).uniform(0, 0.01, ROWS)).round(6)
         logbook.to_csv(path := folder / "logbook.csv", index=False)
-        ours, peer = best_seconds(lambda: read(path), 2), best_seconds(lambda: pd.read_csv(path), 2)
-        print(f"{ROWS:,} rows: {ours:.1f} s, {ours / peer:.0f} times pandas.read_csv")
+        ours, peer = best_seconds(lambda: read(path), 5), best_seconds(lambda: pd.read_csv(path), 5)
+        print(f"{ROWS:,} rows: {ours:.1f} s, {ours / peer:.1f} times pandas.read_csv")

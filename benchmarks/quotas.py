@@ -52,7 +52,7 @@ def summary(table: pd.DataFrame) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=seed_range, default="4000-4023", metavar="A-B")
+    parser.add_argument("--seeds", type=seed_range, default="5000-5011", metavar="A-B")
     parser.add_argument("--census", action="store_true", help="give the records no sampling error")
     options, rows = parser.parse_args(), []
     for seed in options.seeds:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from geoprawn.assessment.estimate import Estimate
 from geoprawn.errors import listing, plural
+from geoprawn.feedback import assume
 
 MOST_RHAT, LEAST_ESS = 1.01, 400
 _ON_PENALTY = 1e-4
@@ -135,6 +136,11 @@ def of_information(fitted: Estimate, table: pd.DataFrame, fits: pd.DataFrame) ->
         f"{agreed}.",
         f"Only {agreed}, so there may be a better one. Raise `starts`.",
     )
+    if fitted.case.bias_correction == "effort" and any(np.any(fit.problem.limits.tilt) for fit in fitted.fits):
+        assume(
+            "The fit is corrected for the bias of a fishery run by effort. "
+            'Under a quota, give bias_correction = "quota".'
+        )
     if any(fit.biased for fit in fitted.fits):
         yield FitDiagnostic(
             "bias",

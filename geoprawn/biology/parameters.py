@@ -15,6 +15,8 @@ Curve = Literal["beverton-holt", "ricker"]
 MOST_LENGTHS = 2000
 MOST_STEEPNESS = 10
 TOO_STEEP = 'steepness is at most 1 on a Beverton–Holt curve. Lower it, or give curve = "ricker".'
+NO_LENGTHS = "derived: the model has no lengths, so these are shares of the greatest weight, and not mm"
+OTHER_BIOMASS = "compare their spawners"  # ends what a source says of an assessment that measures biomass otherwise
 ASSESSED = "estimated: by an assessment"  # how the source of such a value begins
 
 
@@ -137,6 +139,16 @@ class Biology(Settings):
     def assessed(self) -> bool:
         """Whether an assessment wrote this biology, so that the stock's size was fitted to its catches."""
         return any(text.startswith(ASSESSED) for text in self.sources.values())
+
+    @property
+    def has_lengths(self) -> bool:
+        """Whether its lengths are real, and do not only stand for the weights of an assessment that has none."""
+        return self.sources.get("lengths_mm") != NO_LENGTHS
+
+    @property
+    def same_biomass(self) -> bool:
+        """Whether any assessment behind it measures biomass as a study does."""
+        return not any(OTHER_BIOMASS in text for text in self.sources.values())
 
     @property
     def lag_years(self) -> int:

@@ -163,9 +163,9 @@ def _style(table: Table, columns: dict[str, str], written: dict[str, pd.DataFram
         example = sizes["lat"].iloc[0]
         assume(f"{named} were read as DDMM.mmm, so {example:.8g} is {example // 100:.0f}°{example % 100:.6g}′.")
         return "ddmm"
-    fractions = [(size % 1).round(6) for size in sizes.values()]
-    whole_degrees = max((size // 1).nunique() for size in sizes.values())
-    if whole_degrees > 1 and all(minutes.max() < 0.6 and minutes.nunique() >= _MANY_FRACTIONS for minutes in fractions):
+    fractions = ((size - np.floor(size)).round(6) for size in sizes.values())
+    like_minutes = all(minutes.max() < 0.6 and minutes.nunique() >= _MANY_FRACTIONS for minutes in fractions)
+    if like_minutes and max((size // 1).nunique() for size in sizes.values()) > 1:
         warn(
             f"{named} have no decimals from .60 to .99, so they may be degrees and minutes. They were read as decimal "
             "degrees. Give --angles dd.mm if 9.45 means 9°45′, or --angles degrees if not."

@@ -19,7 +19,7 @@ _SAMPLE_ROWS = 100
 _NUMBER = re.compile(r"[-+]?[\d.,]+")
 _UNIT = re.compile(r"[(\[].*[)\]]|°.*|(dec(imal)?[ ._]*)?deg.*|dd(mm.*)?|utc|k?m|mm|k?g|t|h|hrs?|kg/.*", re.I)
 # As CF and ERDDAP write them: 1 for no dimension, 1e-3 for salinity, or a multiple of a unit.
-_NUMERIC_UNIT = r"1|1e-?[0-9]+|0\.001|1?0* ?/? ?[a-zA-Z].*"
+_NUMERIC_UNIT = r"1(\.0)?|1e-?[0-9]+|0\.001|1?0* ?/? ?[a-zA-Z].*"
 _PADDING = " \t\n\u00a0\u2007\u202f\u3000\u200b"
 
 
@@ -138,4 +138,6 @@ def _with_units(body: pd.DataFrame, file: OpenFile) -> tuple[pd.DataFrame, dict[
     inform(f"{file.path.name}: row {body.index[0]} was taken for the columns' units.")
     units = units.str.strip("()[]")
     names = [f"{name} ({unit})" if unit and is_coordinate(name) else name for name, unit in units.items()]
-    return body.iloc[1:].set_axis(names, axis=1), {str(name): unit for name, unit in units.items() if unit not in "1"}
+    return body.iloc[1:].set_axis(names, axis=1), {
+        str(name): unit for name, unit in units.items() if unit not in ("", "1", "1.0")
+    }

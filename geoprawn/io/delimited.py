@@ -33,10 +33,10 @@ def read_delimited(file: OpenFile, encoding: str | None, tables: Sequence[str] =
     """Every row of the file, and the delimiter. `tables` are those wanted, if it holds several."""
     rows = max(file.counts(b"\n", b"\r"))
     ROWS.check(rows, file)
-    text = one_table(read_text(file.real, encoding, file.path), file, tables)
-    skipped = len(text) - len(text := text.lstrip("\n"))
+    text = read_text(file.real, encoding, file.path)
     hint = _EXCEL_HINT.match(text)
-    text = text[hint.end() :] if hint else text
+    text = one_table(text[hint.end() :] if hint else text, file, tables)
+    skipped = len(text) - len(text := text.lstrip("\n"))
     lines = text[:1_000_000].split("\n", _SAMPLE_ROWS)[:_SAMPLE_ROWS]
     try:
         delimiter = hint[1] if hint and hint[1] in _DELIMITERS else _delimiter(lines, file)

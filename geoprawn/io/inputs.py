@@ -36,6 +36,7 @@ class Readable(Settings):
     angles: str | None = None
     hemisphere: str | None = None
     units: str | None = None
+    missing: Cell | list[Cell] = []
 
     @property
     def reading(self) -> Reading:

@@ -59,7 +59,7 @@ class OpenFile:
         totals = [0] * len(marks)
         with self.real.open("rb") as stream:
             while chunk := stream.read(_CHUNK):
-                totals = [count + chunk.count(mark) for count, mark in zip(totals, marks, strict=True)]
+                totals = [n + (mark in chunk and chunk.count(mark)) for n, mark in zip(totals, marks, strict=True)]
         return totals
 
     def choose(self, names: Collection[str], kind: str) -> str:

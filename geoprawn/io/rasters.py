@@ -10,6 +10,7 @@ import xarray as xr
 from geoprawn.errors import InputError, listing
 from geoprawn.feedback import inform
 from geoprawn.io.frames import InMemory, Location
+from geoprawn.io.interrupts import uninterrupted
 from geoprawn.io.names import is_coordinate
 from geoprawn.io.numbers import numbers
 from geoprawn.io.points import read_located
@@ -69,7 +70,7 @@ def _from_raster(file: Path, band: str | None) -> xr.DataArray:
 
 def _from_netcdf(file: Path, variable: str | None) -> xr.DataArray:
     try:
-        with xr.open_dataset(file, engine="netcdf4", decode_coords="all") as dataset:
+        with uninterrupted(), xr.open_dataset(file, engine="netcdf4", decode_coords="all") as dataset:
             names = [str(name) for name, layer in dataset.data_vars.items() if layer.squeeze().ndim == 2]
             if variable not in names and (variable or len(names) != 1):
                 raise InputError(f"{file} has the layers {listing(names) or 'none'}. Name one as {file.name}#NAME.")

@@ -7,7 +7,7 @@ from geoprawn.errors import InputError, listing
 from geoprawn.feedback import inform
 from geoprawn.io.opening import OpenFile
 
-_HEADER = re.compile(r'^"?Record(?:Type|Header)"?[,;\t].*\n+"?(\w+)', re.M | re.I)
+_HEADER = re.compile(r'^"?Record[ _]?(?:Type|Header)"? *[,;\t].*\n+ *"?(\w+)', re.M | re.I)
 _NO_HEADER = re.compile(r"H[HL],[1-4],")
 
 
@@ -20,8 +20,8 @@ def one_table(text: str, file: OpenFile, wanted: Sequence[str]) -> str:
         raise InputError(
             f"{file} looks like DATRAS records with no header rows. Download it as exchange data, which has them."
         )
-    headers = list(_HEADER.finditer(text)) if _HEADER.match(text) else []
-    names = list(dict.fromkeys(header[1] for header in headers))
+    headers = list(_HEADER.finditer(text)) if _HEADER.search(text[:2000]) else []
+    names = list(dict.fromkeys(header[1].upper() for header in headers))
     if file.part is not None and not names:
         raise InputError(f"{file} names a sheet, but the file is text and has none. Leave out '#{file.part}'.")
     if file.part is None and len(names) < 2:
@@ -33,5 +33,7 @@ def one_table(text: str, file: OpenFile, wanted: Sequence[str]) -> str:
             f'in "{file.path.name}#{next(other for other in names if other != name)}".'
         )
     ends = [header.start() for header in headers[1:]] + [len(text)]
-    tables = [(header[1], text[header.start() : end]) for header, end in zip(headers, ends, strict=True)]
-    return "".join(rows if kind == name else "\n" * rows.count("\n") for kind, rows in tables)
+    tables = [(header[1].upper(), text[header.start() : end]) for header, end in zip(headers, ends, strict=True)]
+    return text[: headers[0].start()] + "".join(
+        rows if kind == name else "\n" * rows.count("\n") for kind, rows in tables
+    )

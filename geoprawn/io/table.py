@@ -103,6 +103,7 @@ class Table:
         blanks = {
             code + zeros for code in codes for mark in ".," for zeros in ("", *(mark + "0" * n for n in range(9)))
         }
+        blanks |= {code.replace("-", "−") for code in blanks}
         blank = cells.isin(_BLANKS_IN_ANY_CASE | blanks)
         return cells.mask(blank) if blank.any() else cells
 
@@ -219,7 +220,9 @@ def _plain_table(file: OpenFile, reading: Reading, tables: Sequence[str]) -> Tab
 def _totals(cells: pd.DataFrame) -> pd.Series:
     """Rows that sum up others. A vessel may be called Total Recall, but its rows are as full as the rest."""
     first = cells.iloc[:, :3]
-    worded = first.apply(lambda column: column.str.contains("total|sum|me[ad]|average|overall", case=False)).any(axis=1)
+    texts = (pd.Series(column.unique()) for _, column in first.items())
+    words = [text for some in texts for text in some[some.str.contains("total|sum|me[ad]|average|overall", case=False)]]
+    worded = first.isin(words).any(axis=1) if words else pd.Series(False, cells.index)
     if not worded.any():
         return worded
 

@@ -31,7 +31,8 @@ def read_text(path: Path, encoding: str | None = None, shown: Path | None = None
         text = "\0" if marked else _legacy(data, encoding, shown)
     if "\0" in text:
         raise InputError(f"{shown} is damaged, or is not text. Save it again as UTF-8 text.")
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text.replace("\ufeff", "").rstrip("\x1a"))
 
 

@@ -128,7 +128,9 @@ def solve_catchability(
             biomass = (
                 recruits * problem.steady(habitat, anchor_effort).median_biomass[0] / well_mixed.unfished_kg[index]
             )
-            effort, more_recruits, missed = compromise_effort(mixed, steepness, anchor.sum(), biomass)
+            effort, more_recruits = anchor.sum(), 1.0
+            if stock.biology.same_biomass:
+                effort, more_recruits, missed = compromise_effort(mixed, steepness, anchor.sum(), biomass)
             habitat = fit_habitat(
                 problem, habitat, replace(status, intensity=float(mixed.intensity(effort))), _TOLERANCE
             )

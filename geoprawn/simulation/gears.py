@@ -50,6 +50,8 @@ def gears_of(stock: Stock, gears: Sequence[Gear], effort_weight: Floats) -> Gear
     biology, rows, prices = stock.biology, [], []
     sexes, ages = (biology.female, biology.male), biology.first_age_months + np.arange(biology.ages)
     lengths, l_inf_mm = np.array([mean_length(ages, sex) for sex in sexes]), max(sex.l_inf_mm for sex in sexes)
+    if not biology.has_lengths and any(gear.selectivity_l50_cm or gear.min_size_cm for gear in gears):
+        raise InputError(f"A gear gives sizes for '{stock.name}', whose assessment has no lengths. Leave them out.")
     for index, gear in enumerate(gears):
         for key in ("selectivity_l50_cm", "min_size_cm"):
             if 10 * (getattr(gear, key) or 0) > min(_NEARLY_GROWN * l_inf_mm, lengths.max()):

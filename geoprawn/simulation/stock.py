@@ -88,6 +88,8 @@ class Stock:
             return age < 0
         if latest.recruits_cm is None:
             return age < min(12, biology.ages // 3)
+        if not biology.has_lengths:
+            raise InputError(f"The assessment of '{self.name}' has no lengths. Leave out its recruits_cm.")
         by_sex = [mean_length(age + biology.first_age_months, sex) for sex in (biology.female, biology.male)]
         cm = np.mean(by_sex, axis=0) / 10
         counted = (cm >= latest.recruits_cm[0]) & (cm <= latest.recruits_cm[1])

@@ -8,6 +8,7 @@ import numpy as np
 from geoprawn.assessment.backend import jax
 from geoprawn.assessment.outlook import AT_MSY, SHARES_OF_MSY, future
 from geoprawn.assessment.workflows.study_biology import biologies_for_study
+from geoprawn.errors import InputError
 from geoprawn.feedback import collect_notes
 from geoprawn.io.biology import read_biology
 from geoprawn.io.inputs import Inputs
@@ -94,6 +95,9 @@ def differences(fitted, life, advice, model):
     year = future(fitted.case, quiet, outlook.run, level, np.zeros((2, 1)))
     compare("next year", ours, year.catch_kg[0, 0] * mortality / year.fishing_mortality[0, 0], year, 0)
     for point in (AT_MSY // 2, AT_MSY):
-        ours = study(SHARES_OF_MSY[point] * outlook.mortality_msy[0] / catchability, 40)
+        try:
+            ours = study(SHARES_OF_MSY[point] * outlook.mortality_msy[0] / catchability, 40)
+        except InputError:  # the fleet's map cannot fish the stock so hard
+            ours = [np.nan] * 3
         compare(f"{SHARES_OF_MSY[point]:g} F_MSY", ours, outlook.curve.catch_kg[0, point], outlook.curve, point)
     return found

@@ -16,7 +16,7 @@ from geoprawn.io.gis import write_geopackage, write_geotiff
 from geoprawn.io.netcdf import write_cf_netcdf, write_netcdf
 from geoprawn.space.grid import Grid, as_surface
 from geoprawn.space.projection import local_crs
-from tests.making import STRIP, boxes
+from tests.making import STRIP, boxes, even_study
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no cap on the size of files")
 
@@ -52,6 +52,13 @@ def test_results_are_not_written_over_the_file_that_they_came_from(tmp_path, pla
     with pytest.raises(gp.InputError, match=r"reads regions\.gpkg"):
         gp.write_results(results, tmp_path)
     assert contents(tmp_path) == before
+
+
+def test_an_evaluation_is_not_written_over_its_closure(tmp_path):
+    gp.write_results(gp.plan_stations(boxes({"reef": STRIP["west"]}), 5), out := tmp_path / "out")
+    results = gp.evaluate(even_study(tmp_path, "years = 1"), out / "regions.gpkg", replicates=1, resolution="regions")
+    with pytest.raises(gp.InputError, match=r"reads regions\.gpkg"):
+        gp.write_results(results, out)
 
 
 def test_opened_results_never_give_the_tables_of_a_later_run(tmp_path, plan):

@@ -8,6 +8,7 @@ from geoprawn.assessment.estimate import Estimate
 from geoprawn.assessment.monthly.stock import MonthlyStock
 from geoprawn.assessment.outlook import best_steady_states
 from geoprawn.assessment.problem import Steady
+from geoprawn.biology.parameters import OTHER_BIOMASS
 
 NOTABLE_ERROR = 0.02
 
@@ -32,7 +33,7 @@ def held_to_catch(fitted: Estimate, stock: MonthlyStock) -> tuple[MonthlyStock, 
     if abs(ours - theirs)[furthest] > NOTABLE_ERROR * theirs[furthest]:
         differences += (
             "A study's biomass is the median month's, of all ages. By that measure, a stock that the assessment puts "
-            f"at a depletion of {theirs[furthest]:.2f} is at {ours[furthest]:.2f}, so compare their spawners.",
+            f"at a depletion of {theirs[furthest]:.2f} is at {ours[furthest]:.2f}, so {OTHER_BIOMASS}.",
         )
     scaled = replace(stock, draws=draws, older=size * stock.older, eggs=size * stock.eggs, differences=differences)
     return scaled, {name: float(max(np.nan_to_num(ratios - 1, nan=np.inf), key=abs)) for name, ratios in errors.items()}

@@ -20,12 +20,12 @@ from geoprawn.assessment.models.delay_difference import DelayDifferenceKeys
 from geoprawn.assessment.monthly.spawning import with_spawning
 from geoprawn.assessment.monthly.stock import Cohorts, MonthlyStock
 from geoprawn.biology.curves import Brody
+from geoprawn.biology.parameters import NO_LENGTHS
 from geoprawn.biology.recruitment import integrated_pattern, ricker, seasonal_pattern, shaped_beverton_holt
 
 _LIFETIMES, _MOST_AGES = 7, 600  # after which the plus group begins
 _MOST_TILT = 200.0
 _FEWEST = 0.1  # the share of the survivors that is always kept
-_NO_LENGTHS = "derived: the model has no lengths, so these are shares of the greatest weight, and not mm"
 
 
 class _Steps(NamedTuple):
@@ -98,7 +98,7 @@ def _monthly(fitted: Estimate, own: _Steps) -> MonthlyStock:
     with np.errstate(all="ignore"):  # for draws that cannot replace themselves
         older, eggs = _older(own, cohorts, draws, spawners), cohorts.unfished_eggs(draws) * spawners
     sources = dict.fromkeys(("female", "male"), "derived: the assessment's growth in weight") | {
-        "lengths_mm": _NO_LENGTHS,
+        "lengths_mm": NO_LENGTHS,
         "spawning": "derived: fitted to the assessment's spawners, which are numbers and not eggs",
         "fishing.catch_timing": "derived: the assessment's fishing and natural deaths fall together",
     }

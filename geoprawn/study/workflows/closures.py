@@ -195,8 +195,8 @@ def evaluate(
         )
         settings.check_options(scenarios[1])
         results = evaluate_closure(load_study(settings, inputs), polygons, scenarios)
-    checksums = results.inputs.checksums | beside.checksums
-    return replace(results, notes=notes, inputs=replace(results.inputs, checksums=checksums))
+    checksums, files = results.inputs.checksums | beside.checksums, results.inputs.files | beside.files
+    return replace(results, notes=notes, inputs=replace(results.inputs, checksums=checksums, files=files))
 
 
 def closure_scenarios(

@@ -172,6 +172,8 @@ def _check_recorded(rules: SpeciesRules, recorded: pd.Series) -> None:
 def _biology(name: str, label: str, inputs: Inputs) -> Biology:
     with collect_notes():  # its warning speaks of projections
         biology = read_biology(label.strip("'"), name, inputs).biology
+    if not biology.has_lengths:
+        raise InputError(f"'{name}' is of an assessment that has no lengths. Give a length–weight relation instead.")
     if biology.illustrative:
         warn(f"The weights and eggs of {label} come from '{name}', which is illustrative. Give your own if you can.")
     return biology
