@@ -30,7 +30,7 @@ FUNCTIONS = {
     "tally": "tally",
     "stations": "plan_stations",
 }
-READING = {"column", "crs", "keep", "date_order", "decimal", "encoding", "angles", "hemisphere", "units"}
+READING = {"missing", "column", "crs", "keep", "date_order", "decimal", "encoding", "angles", "hemisphere", "units"}
 
 
 def public_callables():

@@ -20,6 +20,11 @@ JOIN_NAMES = HAUL_NAMES | DATE_NAMES | {word + end for word in _VISITS for end i
 _WITHIN_A_VISIT = {"day", "time", "timeshot", "eventtime", "gear", "net", "netid", "netno", "netnumber", "netposition"}
 _SPECIES = re.compile(
     r"(species|spec|spp?|taxon|(valid)?aphia|scientific|common|latin|vernacular)(name)?(code|id|worms)?"
+    r"|svspp|(itis)?tsn|itis"
+)
+CLASS = re.compile(
+    r"sex|gender|(life)?stage|maturity|grade|category|catidentifier|presentation|"
+    r"(length|lngt|size|age)(class?|bin|group|cat(egory)?)"
 )
 
 
@@ -30,12 +35,18 @@ def species_columns(table: Table) -> list[str]:
     return [header for header in found if table.cells[header].nunique() > 1]
 
 
-def haul_numbers(table: Table, points: gpd.GeoSeries, further: Iterable[str] = ()) -> pd.Series:
-    """A number for each row, which is the same where the position and all that names a haul or a visit are."""
+def haul_columns(table: Table) -> list[str]:
+    """The columns that name a haul or a visit. A sample that is only ever one species' row names neither."""
     named = [
         table.column(name) for role, name in table.reading.columns.items() if role in ("tow", "date", "net", "site")
     ]
     usual = [h for h in table.headers.values() if key(h) in JOIN_NAMES | _WITHIN_A_VISIT]
+    of_rows = [h for h in usual if key(h).startswith("sample") and key(h) in HAUL_NAMES and table.cells[h].is_unique]
+    return [*named, *(h for h in usual if h not in of_rows or not species_columns(table))]
+
+
+def haul_numbers(table: Table, points: gpd.GeoSeries, further: Iterable[str] = ()) -> pd.Series:
+    """A number for each row, which is the same where the position and all that names a haul or a visit are."""
     x, y = shapely.get_coordinates(np.asarray(points.values)).T
-    keys = [x, y, *(table.cells[header] for header in dict.fromkeys([*named, *usual, *further]))]
+    keys = [x, y, *(table.cells[header] for header in dict.fromkeys([*haul_columns(table), *further]))]
     return pd.Series(0, table.cells.index).groupby(keys, sort=False).ngroup()

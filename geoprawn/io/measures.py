@@ -1,16 +1,20 @@
 """Columns of amounts with their units, which a header, a row of units or a column of units may give."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
 from geoprawn.errors import InputError, listing
-from geoprawn.feedback import inform
-from geoprawn.io.names import key
+from geoprawn.feedback import inform, warn
+from geoprawn.io.names import USUAL, key
 from geoprawn.io.numbers import measurements
 from geoprawn.io.table import Table
 from geoprawn.io.units import Density, UnitError, density_in, factor_to, split_header
 
 _UNIT_WORDS = ("unit", "units", "uom")
+_HOURS_IN = dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 1.0) | dict.fromkeys(("min", "mins", "minutes"), 1 / 60)
+_OF_EFFORT = {name for role in ("effort", "hours") for tier in USUAL[role] for name in tier}
 # Darwin Core's names for a value and its unit.
 _PAIRED = {
     "organismquantity": "organismquantitytype",
@@ -19,7 +23,7 @@ _PAIRED = {
 }
 
 
-def _unit_column(table: Table, column: str) -> tuple[str | None, bool]:
+def unit_column(table: Table, column: str) -> tuple[str | None, bool]:
     """Any column that gives this one's unit row by row, and whether it is certainly this one's."""
     headers, name = table.headers, key(column)
     for own in (
@@ -46,7 +50,7 @@ def unit_of(table: Table, column: str) -> str:
 def in_unit(table: Table, column: str, wanted: str, unit: str | None = None) -> pd.Series | None:
     """A column of lengths, areas or weights in the `wanted` unit, if a `unit` is given or the table states one."""
     values, example = measurements(table, column), f"'{split_header(column)[0]} ({wanted.replace('**', '')})'"
-    units, certain = _unit_column(table, column)
+    units, certain = unit_column(table, column)
     stated = unit or unit_of(table, column)
     if unit is None and units is not None and (certain or not stated):
         text, factors = table.text(units)[values.notna()], {}
@@ -65,6 +69,9 @@ def in_unit(table: Table, column: str, wanted: str, unit: str | None = None) -> 
     if not stated:
         return None
     inform(f"{table.path.name}: '{column}' is in {stated}.")
+    with suppress(UnitError):
+        if unit and factor_to(own := unit_of(table, column), wanted) != factor_to(unit, wanted):
+            warn(f"{table.path.name}: '{column}' says that it is in {own}, but was read in {unit}, as was asked.")
     return values * _factor(table, column, stated, wanted, example)
 
 
@@ -76,17 +83,36 @@ def _factor(table: Table, column: str, unit: str, wanted: str, example: str) -> 
 
 
 def density_values(table: Table, column: str) -> tuple[pd.Series, Density | None]:
-    """A column to map, and its unit if it is for an area. Rows in other units are brought to the commonest."""
-    values, (units, certain) = measurements(table, column), _unit_column(table, column)
-    stated = _density(table, column, column) or _density(table, column, table.units.get(column, ""))
+    """A column to map, and its unit if it is for an area."""
+    return _in_one_unit(
+        table, column, _density(table, column, column) or _density(table, column, table.units.get(column, ""))
+    )
+
+
+def in_one_unit(table: Table, column: str) -> pd.Series:
+    """A catch or an effort, in one unit."""
+    return _in_one_unit(table, column, None)[0]
+
+
+def _in_one_unit(table: Table, column: str, stated: Density | None) -> tuple[pd.Series, Density | None]:
+    """Where a column gives each row's unit, all are brought to kg or hours, or else to the commonest."""
+    values, (units, certain) = measurements(table, column), unit_column(table, column)
     if units is None or not (certain or stated is None):
         return values, stated
     text = table.text(units)[values.fillna(0) != 0]
     names = text.value_counts().index.tolist()
+    names.sort(key=lambda name: name.lower() != "kg" and _HOURS_IN.get(name.lower()) != 1)
+    own = (
+        _size(table, column, column if stated else unit_of(table, column)) if stated or unit_of(table, column) else None
+    )
+    if not certain and (own or (key(column) in _OF_EFFORT and _HOURS_IN.keys().isdisjoint(map(str.lower, names)))):
+        return values, stated
+    if own and any(size and not np.isclose(size[1], own[1]) for size in (_size(table, column, name) for name in names)):
+        raise InputError(f"'{column}' and '{units}' of {table.path} give different units. Correct one of them.")
     if len(names) < 2:
         return values, (names and _density(table, column, names[0])) or stated
     sizes = [_size(table, column, name) for name in names]
-    if not certain and not any(sizes):
+    if not certain and not any(size and (size[0] == "time") == (key(column) in _OF_EFFORT) for size in sizes):
         return values, stated
     if None in sizes or len({size[0] for size in sizes if size}) > 1:
         raise InputError(
@@ -109,6 +135,8 @@ def _density(table: Table, column: str, text: str) -> Density | None:
 
 def _size(table: Table, column: str, unit: str) -> tuple[str, float] | None:
     """What a unit measures, and its size among the units of that."""
+    if unit.lower() in _HOURS_IN:
+        return "time", _HOURS_IN[unit.lower()]
     if (density := _density(table, column, unit)) is not None:
         if density.tonnes:
             return "weight for an area", density.tonnes * density.per_km2

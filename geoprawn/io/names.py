@@ -57,12 +57,17 @@ USUAL: dict[str, list[list[str]]] = {
         ["nights", "nightsfished", "days", "daysfished", "boatdays", "triplength"],
         ["hours"],
         ["fishingdays", "daysatsea", "seadays"],
-        ["fishinghours", "hoursfished", "apparentfishinghours"],
+        ["fishinghours", "hoursfished", "apparentfishinghours", "fishinghour"],
     ],
     "hours": [
         ["hours", "hrs", *_joined(["hours", "hrs"], ["trawled", "trawl", "fished", "fishing", "towed", "effort"])]
     ],
-    "catch": [["catch"], _joined(["catch"], ["kg", "t", "weight", "total"]), ["landings", "landed", "retained"]],
+    "catch": [
+        ["catch"],
+        _joined(["catch"], ["kg", "t", "weight", "total"]),
+        ["landings", "landed", "retained"],
+        ["totweight"],
+    ],
     "vessel": [
         ["vessel", "boat"],
         _joined(["vessel", "boat"], ["id", "code", "no", "number", "mark"]),

@@ -1,5 +1,7 @@
 """Reading columns of numbers."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -13,7 +15,8 @@ _STYLES = {
     for decimal, group in ((".", ","), (",", "."))
 }
 _MISSING_CODES = (-9, -99, -999, -9999, -99999, -999999, -99.9, -999.9, -99.99, -999.99, -9999.9, -32767, -32768)
-_LARGE_CODES = (999, 9999, 99999, 999999, 9999999, 999.9, 9999.9, 999.99)
+_LARGE_CODE = r"9{3,}(\.9+)?"
+_FILL_VALUES = (1e20, 9.96921e36, 3.402823e38, 1e30, 1e35, 1e36)  # of netCDF, GIS and model output
 _FAR_ABOVE = 10  # times every other value
 _RECTANGLE = r"[0-9]{2}[A-M][0-9]"  # an ICES rectangle, such as 37E5, is no number
 DECLARE_MISSING = "Leave it blank, or give --missing CODE (in a study, missing = [CODE])."
@@ -87,7 +90,10 @@ def measurements(table: Table, column: str) -> pd.Series:
         raise InputError(f"Column '{column}' of {table.path} is blank throughout. Fill it, or choose another.")
     coded = values.isin(_MISSING_CODES)
     coded &= not (values[~coded] < 0).any()
-    if (largest := values.max()) in _LARGE_CODES and largest > _FAR_ABOVE * values[values < largest].max() > 0:
+    largest = values.max()
+    if re.fullmatch(_LARGE_CODE, f"{largest:.15g}") and largest > _FAR_ABOVE * values[values < largest].max() > 0:
         coded |= values == largest
+    if values.abs().max() >= _FILL_VALUES[0]:
+        coded |= np.isclose(values.abs().to_numpy()[:, None], _FILL_VALUES).any(axis=1)
     table.refuse(column, coded, "looks like a code for a missing value", DECLARE_MISSING)
     return values

@@ -14,6 +14,7 @@ _METRE = "met(?:er|re)s?"
 _LENGTHS = {
     "mm": f"mm|milli{_METRE}",
     "cm": f"cm|centi{_METRE}",
+    "dm": f"dm|deci{_METRE}",
     "m": f"m|{_METRE}",
     "km": f"kms?|kilo{_METRE}",
     "inch": "in|inch|inches",
@@ -48,21 +49,24 @@ _TRANSFORMED = re.compile(r"log(10|2|1p)?|ln|sqrt|cv|se|sd|var")
 _SOLID_T_PER_KM2 = 1e6  # a tonne on each square metre
 _AREA, _WEIGHT = ("|".join(spellings.values()) for spellings in (_AREAS, _WEIGHTS))
 _REWRITES = [
-    (r"(?<=\d)[,’' ](?=000\b)", ""),
+    (r"(?<=\d)[,’' ](?=000(?!\d))", ""),
+    (r"\b([1-9]\d{0,2})\.(?=000(?!\d))", r"\1"),
     (r"(?<![\d])['’]?(?<![\d.])000s?\b", " 1000 "),
     (r"\b(?:10 ?(?:\^|\*\*) ?|1e\+?0?)(\d)\b", lambda found: f" {10 ** int(found[1])} "),
     (r"\^|\*\*", ""),
     (r"/", " per "),
-    (r"([a-z]+) ?[-−–] ?2\b", r" per \1 2 "),
-    (r"(ha|acres?|hectares?) ?[-−–] ?1\b", r" per \1 "),
+    (r"\b(mg|g|kg|t)(k?m|ha)(?= ?[-−–] ?[12]\b)", r"\1 \2"),
+    (r"(\b\d[\d.]* ?)?([a-z]+) ?[-−–] ?2\b", r" per \1 \2 2 "),
+    (r"(\b\d[\d.]* ?)?(ha|acres?|hectares?) ?[-−–] ?1\b", r" per \1 \2 "),
     (r"(?<!\d)\.|\.(?!\d)|[^\w.]|_", " "),
     (r"\b(?:nautical|naut|n) +(?:miles?|mi)(?=2?\b)", "nmi"),
+    (r"(?<=\bsq )\s*n +m\b", "nmi"),
     (r"\bmetric +(?:tons?|tonnes?)\b", "t"),
     (r"\b(short|long|statute) +(?=tons?\b|miles?)", r"\1"),
     (r"\b(?:square|sq) *([a-z]+)\b(?<!square)(?<!squared)", r"\g<1>2"),
     (rf"\b({'|'.join(_LENGTHS.values())}|mi|miles?) *(?:2|sq|squared)\b", r"\g<1>2"),
     (r"\bx? ?(\d+(?:\.\d+)?)(?=[a-z ]|$)", r" \1 "),
-    (rf"\b(?!nm2\b)(cpue|dens|density)?({_WEIGHT}|{_COUNT})(?:per)?({_AREA})\b", r"\1 \2 per \3"),
+    (rf"\b(?!nm2\b)(cpue|dens|density)?({_WEIGHT}|{_COUNT})(?:per|p)?({_AREA})\b", r"\1 \2 per \3"),
     (rf"\b([a-z]*?)per({_AREA})\b", r"\1 per \2"),
 ]
 
@@ -80,6 +84,7 @@ def _registry() -> Any:
 
 def _tokens(text: str) -> list[str]:
     text = re.sub(r"10([³⁴⁵⁶⁹])", r"10^\1", text[:200])
+    text = re.sub(r"(?<![A-Za-z])Mg(?![a-z]|[\W_]*([Pp]er[\W_]*)?[Mm][\W_]*[2²])", "t", text)  # a megagram
     text = re.sub(r"(?<=[a-z0-9]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", text)).lower().replace("_", " ")
     for pattern, replacement in _REWRITES:
         text = re.sub(pattern, replacement, text)  # type: ignore[call-overload]
@@ -145,6 +150,8 @@ def factor_to(unit: str, wanted: str) -> float:
         raise UnitError(
             f"it is not a unit of {'length' if kind is _LENGTHS else 'area' if kind is _AREAS else 'weight'}"
         )
+    if sizes and sizes[0] != 1 and kind is not _AREAS and sizes[0] < 100:
+        raise UnitError("that may be how finely it was measured")
     return _converted(sizes[0] if sizes else 1.0, str(names[0]), wanted)
 
 
@@ -175,12 +182,13 @@ def density_in(header: str) -> Density | None:
     before, area, after = words[: areas[0]], words[areas[0]], words[areas[0] + 1 :]
     _refuse_unclear([area])
     size, per = 1.0, False
-    while before and (before[-1] == "per" or (size == 1 and _is_number(before[-1]))):
-        if before[-1] != "per" and "per" not in before[-2:] and not _is_multiple(before[-1]):
-            break
-        word = before.pop()
-        size, per = (size, True) if word == "per" else (float(word), per)
-    amount = before[-1] if before else ""
+    if before and _is_number(number := before[-1]):
+        # Any other number is more likely a year or a label.
+        attached = re.search(rf"(?<![\d.]){re.escape(number)} ?[a-zA-Z]", header) and not 1900 < float(number) < 2100
+        size = float(before.pop()) if "per" in before[-2:] or _is_multiple(number) or attached else size
+    while before[-1:] == ["per"]:
+        per = bool(before.pop())
+    amount = next((word for word in reversed(before) if not _is_multiple(word)), "")
     weight, counted = _unit(amount, _WEIGHTS), bool(re.fullmatch(_COUNT, amount))
     if area == "nm2" and not (per or weight or counted or {"area", "swept"} & set(before)):
         raise UnitError("nm2 may be a number for each m², or square nautical miles")

@@ -12,7 +12,8 @@ from geoprawn.io.names import key
 from geoprawn.io.table import Table
 from geoprawn.space.projection import to_lonlat, unwrap
 
-_NAMES = ("utmzone", "zoneutm", "utm", "mgazone", "utmzonenumber")
+_NAMES = ("utmzone", "zoneutm", "utm", "mgazone", "utmzonenumber", "utmzoneno", "utmzoneid")
+_PLAIN_NAMES = ("zone", "zoneno", "zonenr", "zonenum", "zonenumber", "zoneid")
 _ZONE = r"(?i)^(?:utm|zone|z)? ?0?([1-9]|[1-5][0-9]|60)(?:\.0)? ?([C-X])?$"
 _NEIGHBOURS = 2  # zones to each side, within which a column that is called only "zone" is one of UTM's
 
@@ -20,13 +21,13 @@ _NEIGHBOURS = 2  # zones to each side, within which a column that is called only
 def in_one_zone(table: Table, east: pd.Series, north: pd.Series, crs: CRS) -> tuple[pd.Series, pd.Series]:
     """The coordinates in `crs`, where that is one UTM zone and each row gives its own."""
     headers = table.headers
-    column = next((headers[name] for name in (*_NAMES, "zone") if name in headers), None)
+    column = next((headers[name] for name in (*_NAMES, *_PLAIN_NAMES) if name in headers), None)
     if column is None or crs.utm_zone is None:
         return east, north
     own, placed = (int(crs.utm_zone[:-1]), crs.utm_zone[-1]), east.notna() & north.notna()
     parts = table.text(column)[placed].str.extract(_ZONE)
     number, letter = parts[0].astype(float), parts[1].fillna("").str.upper()
-    if key(column) == "zone" and not (((number - own[0] + 30) % 60 - 30).abs() <= _NEIGHBOURS).all():
+    if key(column) in _PLAIN_NAMES and not (((number - own[0] + 30) % 60 - 30).abs() <= _NEIGHBOURS).all():
         return east, north
     table.refuse(column, number.isna(), "is not a UTM zone", "Give 1 to 60.")
     south = letter == "S" if set(letter) == {"N", "S"} else letter < "N"

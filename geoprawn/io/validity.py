@@ -7,8 +7,9 @@ from geoprawn.io.names import key
 from geoprawn.io.table import Table
 
 _FAILED = ["failed", "fail", "invalid", "nonquantitative", "foul"]
-_VALID = ["valid", "validity", "haulval", "haulvalidity", "validhaul", "validtow", "towvalid", "isvalid", "usable"]
-_VALID += ["quantitative", "netok", "performance"]
+_OF = ("", "haul", "tow", "set", "station", "sample")
+_VALID = [of + word + end for of in (*_OF, "is") for word in ("valid", "validity") for end in (*_OF, "code", "flag")]
+_VALID += ["haulval", "usable", "quantitative", "netok", "performance"]
 _OF_NETS = ["success", "successful"]  # elsewhere these may say that something was caught
 YES, NO = {"1", "yes", "y", "true", "t"}, {"0", "no", "n", "false", "f"}
 _GOOD, _BAD = {"v", "valid", "good", "ok", "satisfactory"}, {"i", "invalid", "bad", "foul", "failed", "unsatisfactory"}
@@ -41,7 +42,7 @@ def without_invalid(table: Table, of_nets: bool = False) -> Table:
         (NO, YES)
         if name in _FAILED
         else (_DATRAS_GOOD, _BAD)
-        if name.startswith("haulval") and not flag.isin({"y", "yes", "1"}).any()
+        if name.startswith("haulval") and not flag.isin(YES).any()
         else (YES | _GOOD, NO | _BAD)
     )
     failed, known = flag.isin(bad), flag.isin(good | bad) | (flag.isna() & (name in _FAILED))

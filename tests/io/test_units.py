@@ -99,3 +99,24 @@ def test_no_header_breaks_the_parser():
             assert density is None or density.per_km2 > 0
             assert factor_to(split_header(header)[1], rng.choice(["m", "kg", "km**2"])) > 0
     assert read > 5
+
+
+@pytest.mark.parametrize(
+    ("header", "per_km2", "amount"),
+    [
+        ("n (x1000)/km2", 1, "1000 animals"),
+        ("n x1000 km-2", 1, "1000 animals"),
+        ("Abundance (millions/km2)", 1, None),
+        ("density_500m2", 2000, None),
+        ("density_age_2_km2", 1, None),
+        ("kg/1.000 m2", 1000, "kg"),
+        ("biomass (Mg/ha)", 100, "t"),
+        ("cpue_kgpha", 100, "kg"),
+        ("kg/sq.n.m.", 1 / 1.852**2, "kg"),
+        ("gm-2", 1e6, "g"),
+        ("ind/dm2", 1e8, "animals"),
+    ],
+)
+def test_a_multiple_belongs_to_its_own_side_of_a_density(header, per_km2, amount):
+    found = density_in(header)
+    assert (found.per_km2, found.amount) == (pytest.approx(per_km2), amount)

@@ -72,3 +72,36 @@ def test_hours_are_added_up_and_count_once_in_a_row_for_each_species(days):
 def test_a_logbook_of_boats_and_days_needs_no_column_of_effort(days):
     fractions = gp.run(gp.Study(space={"regions": boxes(HALVES)}, logbook=days)).tables["fractions"]
     assert fractions["total"].tolist() == [1.5, 2.5] and set(fractions["unit"]) == {"boat-days"}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_logbook_with_a_row_for_each_species_has_the_effort_of_a_wide_one(seed):
+    rng = np.random.default_rng(seed)
+    days = pd.date_range("2020-03-01", periods=9).astype(str)
+    wide = pd.MultiIndex.from_product([days, list("AB"), [1, 2]], names=["date", "vessel", "haul"]).to_frame(
+        index=False
+    )
+    wide = wide.assign(rectangle="37F1", hours=rng.integers(1, 6, 36), cod=rng.integers(1, 99, 36))
+    wide["sole"] = rng.integers(1, 99, 36) * (rng.random(36) < 0.6)
+    long = wide.melt(list(wide.columns[:5]), var_name="species", value_name="catch").query("catch > 0")
+    if seed % 2:
+        grams = rng.random(len(long)) < 0.7
+        long = long.assign(catch=long["catch"] * np.where(grams, 1000, 1), unit=np.where(grams, "g", "kg"))
+    if seed > 1:
+        long = pd.concat([long.assign(grade=grade, catch=long["catch"] / 2) for grade in (1, 2)])
+    both = wide["cod"] + wide["sole"]
+    for options, catch in ({"keep": {"species": "sole"}}, wide["sole"]), ({}, both), ({"by": "species"}, both):
+        totals = gp.summarise_logbook(long.sample(frac=1, random_state=seed), min_boats=1, **options).tables["totals"]
+        assert totals[["effort", "catch"]].iloc[0].tolist() == pytest.approx([wide["hours"].sum(), catch.sum()])
+
+
+def test_effort_in_hours_and_minutes_is_summed_in_hours():
+    records = pd.DataFrame({"year": 2020, "effort": [5, 120, 60], "effort_unit": ["hours", "minutes", "minutes"]})
+    assert gp.summarise_logbook(records.assign(catch=1)).tables["totals"]["effort"].tolist() == [8]
+
+
+def test_numbered_hauls_are_no_repeats_of_a_boat_s_day():
+    hauls = pd.DataFrame({"date": "2020-03-01", "vessel": "A", "haul": [1, 2], "hours": [3, 4], "catch": 1})
+    for table, warned in (hauls, False), (hauls.drop(columns="haul"), True):
+        notes = gp.summarise_logbook(table, min_boats=1).notes
+        assert any("boat's day is repeated" in note.text for note in notes) == warned

@@ -194,6 +194,10 @@ def test_a_column_of_units_is_used(survey):
         ({"kg": [-9] + [3] * 23}, "kg", "code for a missing value"),
         ({"kg": [-1] + [3] * 23}, "kg", "code for a missing value"),
         ({"kg": [9999] + [3] * 23}, "kg", "code for a missing value"),
+        ({"kg": [99999.9] + [3] * 23}, "kg", "code for a missing value"),
+        ({"kg": [9.96921e36] + [3] * 23}, "kg", "code for a missing value"),
+        ({"kg_km2": 4, "kg_km2_unit": "kg/ha"}, "kg_km2", "give different units"),
+        ({"kg": 4, "validity_code": ["V", "?"] * 12}, "kg", "does not say whether the net fished"),
         ({"t_per_m2": 40}, "t_per_m2", "over a tonne to the square metre"),
         ({"kg/sq mile": 40}, "kg/sq mile", "nautical or statute"),
         ({"crabs_m2": 4}, "crabs_m2", "may or may not be an area"),
@@ -221,6 +225,10 @@ def test_a_survey_that_cannot_be_read_for_sure_is_refused(survey, changes, value
         ({}, {"length": 40, "weight": 700}, "which cannot be"),
         ({}, {"length": 40, "length_code": "x"}, "not a known code"),
         ({}, {"count": [3, 3], "weight_kg": 2}, "one animal or of all"),
+        ({}, {"length (0.5 cm)": 40}, "how finely it was measured"),
+        ({}, {"count": 4, "SubFactor": 0.2}, "cannot raise a subsample"),
+        ({}, {"count": 4, "SubFactor": 2, "total_weight_kg": 3}, "whole catch or of the subsample"),
+        ({}, {"species": ["cod", "sole"], "count": [4, 9], "weight": [2, 50]}, "states no unit"),
         ({}, {"catch_weight": 2}, "states no unit"),
     ],
 )
@@ -279,3 +287,58 @@ def test_erddap_s_row_of_units_and_its_time_are_read(tmp_path):
     (path := tmp_path / "erddap.csv").write_text("\n".join([*rows, *["2019-06-01T10:00:00Z,55.2,2.2,5,NaN"] * 2]))
     sites = sites_of(path, "larvae")
     assert (sites.units["larvae"].per_km2, sites.table.find("date"), len(sites.values)) == (1e6, "time", 2)
+
+
+@pytest.mark.parametrize(
+    ("column", "changes"),
+    [
+        ("SVSPP", lambda t: t.assign(SVSPP=t["species"].map({"cod": 73, "sole": 107})).drop(columns="species")),
+        ("kind", lambda t: t.assign(kind=t["species"].map({"cod": 73, "sole": 107})).drop(columns="species")),
+        ("species", lambda t: t.assign(sample_id=range(len(t)))),
+        ("species", lambda t: t.rename(columns={"haul": "station", "sex": "LngtClas"})),
+        ("species", lambda t: t.assign(length_cm=t["sex"].map({"F": 9, "M": 8}), sex="U", station=t.pop("haul"))),
+        (
+            "species",
+            lambda t: pd.concat(
+                [t, t.groupby(["haul", "lon", "lat", "species"]).sum().reset_index().assign(sex="All")]
+            ),
+        ),
+    ],
+)
+def test_however_its_parts_are_named_a_long_table_has_every_haul(survey, column, changes):
+    hauls, catch = survey
+    table = changes(catch.drop(columns=["count", "length"]))
+    found = sites_of(table, "kg", keep={column: "sole" if column == "species" else "107"})
+    assert sorted(found.values["kg"]) == pytest.approx(sorted(sole(hauls, catch)))
+
+
+def test_an_empty_haul_written_as_zero_leaves_the_other_zeros_in(survey):
+    hauls, catch = survey
+    table = catch.groupby(["haul", "lon", "lat", "species"], as_index=False)["kg"].sum()
+    table.loc[len(table)] = [99, 6, 55.5, "cod", 0]
+    found = sites_of(table.rename(columns={"species": "kind"}), "kg", keep={"kind": "sole"})
+    assert sorted(found.values["kg"]) == pytest.approx(sorted([0, *sole(hauls, catch)]))
+
+
+@pytest.mark.parametrize(
+    ("hauls", "animals", "n", "kg"),
+    [
+        ({}, {"length_cm": [30, 40], "count": 5, "catch_weight_kg": 5}, 10, 5),
+        ({}, {"length_cm": [30, 40], "count": 5, "catch_weight_kg": 20, "raising": 4}, 40, 20),
+        ({}, {"count": [10], "sample_weight_kg": 3, "total_weight_kg": 15, "raising_factor": 5}, 50, 15),
+        ({}, {"count": [10], "sample_weight_kg": 3, "raising_factor": 5}, 50, 15),
+        ({"raising_factor": 5}, {"count": [10], "mean_weight_kg": 2}, 50, 100),
+    ],
+)
+def test_a_catch_is_raised_once_and_counted_once(survey, tmp_path, hauls, animals, n, kg):
+    values = tallied(tmp_path, survey[0].assign(**hauls), pd.DataFrame(animals).assign(haul=1))
+    assert values[["n", "kg"]].iloc[0].tolist() == pytest.approx([n, kg])
+
+
+def test_datras_needs_no_station_and_its_totals_are_checked(tmp_path):
+    text = EXCHANGE.replace("Ship,", "Ship,StNo,").replace("45CE,", "45CE,-9,").replace("06NI,", "06NI,-9,")
+    (tmp_path / "exchange.csv").write_text(text.replace("-9,20,2,", "-9,200,2,"))
+    with collect_notes() as notes:
+        values = TalliedTows.read("exchange.csv", Reading(), TallySection(), Inputs(tmp_path)).values
+    assert values["126436_n"].tolist() == [20, 25, 0]
+    assert any("do not add up to 'TotalNo' in 1 haul" in note.text for note in notes)

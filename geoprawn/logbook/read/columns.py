@@ -11,6 +11,7 @@ import pandas as pd
 from geoprawn.errors import InputError, listing
 from geoprawn.feedback import assume, warn
 from geoprawn.io.dates import dates, month_number
+from geoprawn.io.measures import in_one_unit
 from geoprawn.io.names import USUAL, key
 from geoprawn.io.numbers import measurements, numbers, numeric_share
 from geoprawn.io.points import coordinate_columns, positions
@@ -70,7 +71,7 @@ def labels(table: Table, column: str) -> pd.Series:
 
 def amounts(table: Table, column: str) -> pd.Series:
     """A catch or an effort."""
-    values = measurements(table, column)
+    values = in_one_unit(table, column)
     table.refuse(column, values < 0, "is negative", "Correct it, or leave it blank.")
     return values
 

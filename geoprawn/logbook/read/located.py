@@ -15,7 +15,7 @@ from geoprawn.errors import InputError, listing, plural
 from geoprawn.feedback import assume, inform, warn
 from geoprawn.io.groups import calendar_months, groups_of
 from geoprawn.io.inputs import Inputs, Source
-from geoprawn.io.measures import density_values, unit_of
+from geoprawn.io.measures import in_one_unit, unit_of
 from geoprawn.io.names import USUAL, key
 from geoprawn.io.points import read_located
 from geoprawn.io.table import Table
@@ -59,7 +59,7 @@ def _amounts(table: Table, points: gpd.GeoSeries, value: str | None) -> tuple[pd
     if value in (None, EFFORT) and table.find("effort") is None and (days := boat_days(table)) is not None:
         return days, "boat-days"
     column = table.require("effort") if value is None else table.column(value)
-    amounts = density_values(table, column)[0]
+    amounts = in_one_unit(table, column)
     table.refuse(column, amounts < 0, "is negative", "Correct it, or leave it blank.")
     if amounts.isna().any():
         warn(f"'{column}' is blank in {plural(amounts.isna().sum(), 'logbook record')}, which add nothing to its sums.")

@@ -1,6 +1,7 @@
 """What both commands do first: read a logbook, clean it, and add the columns that are asked for."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import geopandas as gpd
@@ -9,7 +10,9 @@ import pandas as pd
 from geoprawn.errors import InputError, listing, plural, suggest
 from geoprawn.feedback import inform, warn
 from geoprawn.io.datums import beside_regions
+from geoprawn.io.hauls import HAUL_NAMES, species_columns
 from geoprawn.io.inputs import Inputs
+from geoprawn.io.names import key
 from geoprawn.io.polygons import read_polygons
 from geoprawn.io.reading import Reading
 from geoprawn.io.regions import read_land
@@ -19,6 +22,8 @@ from geoprawn.logbook.cells import fraction_open
 from geoprawn.logbook.cleaning import RATES, CleaningLog, clean
 from geoprawn.logbook.moon import moon_brightness
 from geoprawn.logbook.read import covariates
+from geoprawn.logbook.read.columns import header_among
+from geoprawn.logbook.read.effort_rows import SpeciesRows
 from geoprawn.logbook.read.records import Records
 from geoprawn.logbook.read.rules import LogbookRules, read_source
 
@@ -35,6 +40,7 @@ class PreparedLogbook:
     """A logbook on its way to an analysis: call `request_column` for each column, then `finish`.
 
     After that, `frame` holds the records that count towards totals, and `rates` those that are fit for catch rates.
+    Where a file's rows for each species are kept apart, `repeats` are those whose effort an earlier one has.
     """
 
     def __init__(
@@ -48,12 +54,20 @@ class PreparedLogbook:
     ) -> None:
         self.rules, self.inputs, self.reading = rules, inputs, reading
         for_table = beside_regions(reading, inputs.path(rules.regions) if rules.regions else None)
-        table = without_invalid(read_table(inputs.path(path), for_table))
+        listed = read_table(inputs.path(path), for_table, filtered=False)
+        rows, self.repeats = SpeciesRows.of(listed, rules.clean.duplicates is True), listed.cells.index[:0]
+        if rows and {"species", *map(key, species_columns(listed))} & {
+            *map(key, factors),
+            *map(key, rules.clean.columns),
+        }:
+            self.repeats, rows = rows.wanted[rows.record[rows.wanted].duplicated()], None
+        table = without_invalid(rows.records() if rows else listed.filtered())
+        self._catches = replace(listed, cells=listed.cells.loc[rows.wanted]) if rows else table
         inputs.simulated |= table.simulated
         inform(f"{table.path.name}: read {plural(len(table.cells), 'record')}.")
         coded = {*factors, *rules.clean.exclude, *rules.clean.agree, *rules.clean.apart}
         coded |= {name for join in rules.join for name in join.on} | {daily.area or "" for daily in rules.daily}
-        self.records = Records(table, rules, coded, numeric)
+        self.records = Records(table, rules, coded, numeric, rows)
         self._joined = [
             (join, Records(read_source(join, inputs), LogbookRules(), coded, numeric)) for join in rules.join
         ]
@@ -144,7 +158,11 @@ class PreparedLogbook:
         weights += [rules.split.catch] if rules.split else []
         summed = [column for column in dict.fromkeys(map(records.stored, weights)) if column in records.frame]
         self._report_columns(catch)
-        cleaned = clean(records.frame, catch, summed=summed, **rules.clean.model_dump())
+        settings = rules.clean.model_dump()
+        if not (rules.clean.boat_day or rules.clean.agree) and (haul := header_among(records.table, HAUL_NAMES)):
+            # Numbered hauls are no repeats of a boat's day.
+            records.frame[haul], settings["apart"] = records.frame.get(haul, records.table.cells[haul]), [haul]
+        cleaned = clean(records.frame, catch, summed=summed, **settings)
         self.frame, self.conflicting, self.counts = cleaned.records.copy(), cleaned.conflicting, cleaned.counts
         for name in self._asked:
             if records.stored(name) in self.frame:
@@ -161,7 +179,11 @@ class PreparedLogbook:
         used = [f"{role} is '{header}'" for role, header in records.roles.items() if role in records.frame]
         inform(f"{table.path.name}: {'; '.join([*used, 'catch is ' + (listing(map(repr, catch), 25) or 'absent')])}.")
         species = records.header("species")
-        if species and not {"species", species} & set(self._asked) and (count := table.text(species).nunique()) > 1:
+        if (
+            species
+            and not {"species", species} & set(self._asked)
+            and (count := self._catches.text(species).nunique()) > 1
+        ):
             warn(
                 f"The records are of {count} species, which are taken together. Choose one with --keep {species}=NAME."
             )

@@ -15,6 +15,7 @@ from geoprawn.io.numbers import measurements
 from geoprawn.io.table import Table, naming
 from geoprawn.logbook.cells import cells_of_codes, reporting_cells
 from geoprawn.logbook.read import columns
+from geoprawn.logbook.read.effort_rows import SpeciesRows
 from geoprawn.logbook.read.rules import LogbookRules
 from geoprawn.logbook.standardisation import FACTORS
 from geoprawn.months import MONTHS
@@ -31,12 +32,19 @@ _NO_WEIGHT = re.compile(r"(?<![a-z])(per|rate)(?![a-z])|price|cpue|[/$]", re.I)
 class Records:
     """Reads columns into `frame` as they are asked for, so that a column nobody uses cannot stop a run.
 
-    `factors` are the names to read as labels, and `numeric` those that must be numbers.
+    `factors` are the names to read as labels, and `numeric` those that must be numbers. Where the file has `rows`
+    for each species, the catches are summed from those.
     """
 
     def __init__(
-        self, table: Table, rules: LogbookRules, factors: Collection[str] = (), numeric: Collection[str] = ()
+        self,
+        table: Table,
+        rules: LogbookRules,
+        factors: Collection[str] = (),
+        numeric: Collection[str] = (),
+        rows: SpeciesRows | None = None,
     ) -> None:
+        self._rows = rows
         self.table, self.rules, self._factors, self._numeric = table, rules, factors, numeric
         self.frame = pd.DataFrame(index=table.cells.index)
         self.frame.attrs["file"] = table.path.name
@@ -122,6 +130,8 @@ class Records:
     def _column(self, name: str, stored: str, header: str, as_amount: bool) -> pd.Series:
         if stored == "hours":
             return measurements(self.table, header)  # negative hours are for the cleaning to count
+        if as_amount and self._rows is not None and stored not in ("days", "effort"):
+            return self._rows.catch(header)
         if as_amount or stored in ("days", "effort"):
             return columns.amounts(self.table, header)
         if stored == "month":

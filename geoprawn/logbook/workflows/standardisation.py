@@ -133,7 +133,7 @@ def standardise_logbook(
     flags |= {"regions": regions, "land": land, "closures": closures}
     with copy_notes() as notes:
         applied = read_rules(rules, flags, inputs)
-        factors = {*parsed.grouping, *request.index} - parsed.arithmetic
+        factors = {*parsed.grouping, *request.index, *{"species"} & set(parsed.columns)} - parsed.arithmetic
         book = PreparedLogbook(request.logbook, options, applied, inputs, factors, parsed.arithmetic)
         _read_columns(book, parsed, request)
         bare = set(parsed.columns) - factors - parsed.arithmetic

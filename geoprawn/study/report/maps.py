@@ -24,7 +24,8 @@ def shares_table(rows: pd.DataFrame, caption: str, folded: bool = False) -> Tabl
     """Rows of ``fractions.csv`` or ``overlap.csv`` for reading."""
     shown = rows[["variable", "group", "region", "area_km2"]].rename(columns={"area_km2": "area (km²)"})
     shown["total"] = [with_limits(*row) for row in rows[["total", "total_lower", "total_upper"]].to_numpy()]
-    shown["unit"] = rows["unit"]
+    if "unit" in rows:  # tables of format 1 have none
+        shown["unit"] = rows["unit"]
     limits = rows[["fraction", "fraction_lower", "fraction_upper"]].to_numpy()
     shown["share"] = [with_limits(share, lower, upper, percent) for share, lower, upper in limits]
     shown["covered"] = [f"{share:.0%}" for share in rows["covered"]]
@@ -52,7 +53,7 @@ def _answer(rows: pd.DataFrame, level: float) -> str:
     parts = rows[rows["fraction"] < 1 - 1e-6]
     top = rows.loc[(parts if len(parts) else rows)["fraction"].idxmax()]
     share = with_limits(top["fraction"], top["fraction_lower"], top["fraction_upper"], percent, interval_label(level))
-    unit = "" if top["unit"] == top["variable"] else f" {top['unit']}"
+    unit = "" if top.get("unit", top["variable"]) == top["variable"] else f" {top['unit']}"
     total = with_limits(top["total"], top["total_lower"], top["total_upper"]) + unit
     if not len(parts):
         total = with_limits(top["total"], top["total_lower"], top["total_upper"], label=interval_label(level))

@@ -5,7 +5,7 @@ from contextlib import suppress
 import pandas as pd
 
 from geoprawn.errors import InputError, listing
-from geoprawn.feedback import inform
+from geoprawn.feedback import assume, inform
 from geoprawn.io.measures import in_unit, unit_of
 from geoprawn.io.names import key
 from geoprawn.io.numbers import measurements
@@ -14,6 +14,7 @@ from geoprawn.io.units import UnitError, factor_to, split_header
 from geoprawn.io.validity import validity_column
 
 _WEIGHTS = ["weight", "wt", "wgt", "mass"]
+_SAMPLED = [before + name for before in ("sample", "subsample") for name in _WEIGHTS]
 # Tiers of usual names, as in io.names, less any unit at the end.
 _NAMES = {
     "net": [["net", "netid", "netno", "netnumber", "netposition"]],
@@ -33,13 +34,14 @@ _NAMES = {
     ],
     "weight": [[*_WEIGHTS, "bodyweight"]],
     "mean_weight": [[before + name for before in ("mean", "avg", "average", "individual", "ind") for name in _WEIGHTS]],
-    "total_weight": [[before + name for before in ("total", "tot", "catch") for name in _WEIGHTS], ["catch"]],
+    "total_weight": [[before + name for before in ("total", "tot", "catch") for name in _WEIGHTS], ["catch"], _SAMPLED],
     "count": [
         ["count", "number", "n", "frequency", "numbercaught", "individualcount", "numberfish", "catchcount"],
         ["hlnoatlngt", "numberatlength"],
     ],
     "raising": [
         [
+            "raising",
             "raisingfactor",
             "subfactor",
             "subsamplingfactor",
@@ -111,6 +113,11 @@ def find(table: Table, role: str) -> str | None:
     return next(iter(matches), None)
 
 
+def has_sample_weight(table: Table) -> bool:
+    """Whether a column gives the weight of a subsample."""
+    return any(split_header(header)[0] in _SAMPLED for header in table.cells)
+
+
 def sizes(table: Table, role: str, unit: str | None = None, scale: pd.Series | None = None) -> pd.Series | None:
     """A measurement in km², km, mm or g. Its unit is the one given, else the table's, else the usual one.
 
@@ -136,7 +143,8 @@ def _measured(table: Table, column: str, role: str, unit: str | None, scale: pd.
             mend = f"Give --effort-unit, or effort_unit in a study: {units}" if usual else f"Call it {column}_kg, say"
             raise InputError(f"Column '{column}' of {table.path} states no unit. {mend}.")
         values = values * factor_to(usual, wanted) * (1 if scale is None else scale)
-        inform(f"{table.path.name}: '{column}' is in {usual if scale is None else 'the unit of its code'}.")
+        tell = assume if role.endswith("weight") else inform
+        tell(f"{table.path.name}: '{column}' is in {usual if scale is None else 'the unit of its code'}.")
     if role.endswith("weight") and (count := find(table, "count")) is not None:
         values = values.mask((values == 0) & (measurements(table, count) == 0))
     table.refuse(

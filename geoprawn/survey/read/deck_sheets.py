@@ -19,7 +19,14 @@ from geoprawn.io.problems import strict_attempt
 from geoprawn.io.reading import Reading
 from geoprawn.io.table import Table, naming, read_table
 from geoprawn.io.validity import NO, YES, without_invalid
-from geoprawn.survey.read.counts import check_condition, counts, lengths_mm, weights_g, without_invalid_records
+from geoprawn.survey.read.counts import (
+    check_condition,
+    counts,
+    lengths_mm,
+    weight_of_counted,
+    weights_g,
+    without_invalid_records,
+)
 from geoprawn.survey.read.deck_columns import find, sizes
 from geoprawn.survey.species_rules import FEMALE, MALE
 
@@ -53,7 +60,8 @@ def _keys(table: Table, columns: Sequence[str]) -> pd.Series:
     """Text that names each row's tow alike in both files."""
     parts = []
     for column in map(table.column, columns):
-        text = table.text(column)
+        # DATRAS tells hauls apart by their number, and may have no station.
+        text = table.cells[column] if key(column) == "stno" and len(columns) > 1 else table.text(column)
         table.refuse(column, text.isna(), "does not say which tow the row is of", "Fill it in.")
         dated = any(key(column) in tier for tier in USUAL["date"]) or column == table.reading.columns.get("date")
         parts.append((dates(table, column)[0].astype(str) if dated else _plain(text)).fillna(""))
@@ -219,6 +227,7 @@ def read_animals(
     # A catch that was only weighed stands as one animal of that weight, and its number is unknown.
     uncounted = pd.Series(False, rows)
     if weight is not None and is_total:
+        weight = weight_of_counted(table, weight, counted, factor, length, tow)
         uncounted = (weight > 0) & ~(counted > 0) if find(table, "count") else pd.Series(length is None, rows)
         counted = counted.mask(uncounted, 1).mask(counted.isna() & (weight == 0), 0)
         weight = (weight / counted).where(weight > 0)

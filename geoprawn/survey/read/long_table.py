@@ -10,40 +10,47 @@ import pandas as pd
 
 from geoprawn.errors import InputError, listing, plural
 from geoprawn.feedback import assume, warn
-from geoprawn.io.hauls import DATE_NAMES, HAUL_NAMES, haul_numbers, species_columns
-from geoprawn.io.names import key, words
+from geoprawn.io.hauls import CLASS, DATE_NAMES, HAUL_NAMES, haul_numbers, species_columns
+from geoprawn.io.names import key, letters, words
 from geoprawn.io.numbers import numeric_share
 from geoprawn.io.table import Table
+from geoprawn.io.validity import validity_column
 
-_CLASS = re.compile(
-    r"sex|gender|(life)?stage|maturity|grade|category|catidentifier|(length|lngt|size|age)(class|bin|group|cat(egory)?)"
-)
 _SIZE = re.compile(r"(length|size|age)(mm|cm|years)?")
 _NO_AMOUNT = {"mean", "avg", "average", "median", "length", "size", "depth", "temp", "temperature", "salinity"}
 _OF_THE_ROW = re.compile(r".*(id|comments?|notes?|remarks?|status|units?|type|flag)")
+_ALL = ("all", "total", "combined", "all sexes", "all sizes", "all ages")
 _FEWEST_REPEATS = 3
 
 
 def catch_parts(table: Table) -> list[list[str]]:
     """The columns that may tell the parts of a haul's catch apart. Those that each name the species are one part."""
-    names, species = (
-        table.headers,
-        species_columns(table),
-    )
+    names, species = table.headers, species_columns(table)
     has_hauls = not HAUL_NAMES.isdisjoint(names) or "tow" in table.reading.columns
-    classes = [h for name, h in names.items() if _CLASS.fullmatch(name) or (has_hauls and _SIZE.fullmatch(name))]
+    # A bare length may be a tow's, unless the rows say which haul or species they are of.
+    sizes = [h for name, h in names.items() if _SIZE.fullmatch(name)]
+    sizes = [h for h in sizes if has_hauls or species or letters(h).endswith(("mm", "cm"))]
+    classes = [h for name, h in names.items() if CLASS.fullmatch(name) or h in sizes]
     return [[header] for header in classes if table.cells[header].nunique() > 1] + [species] * bool(species)
 
 
-def unnamed_parts(table: Table) -> list[str]:
-    """Any other columns of words, in a table that says which haul each row is of."""
+def unnamed_parts(table: Table, by: str | None = None) -> list[str]:
+    """Any other columns of words, or of codes that rows are chosen by, where each row names its haul."""
     names = table.headers
     if (HAUL_NAMES | DATE_NAMES).isdisjoint(names):
         return []
     named = {header for part in catch_parts(table) for header in part}
-    others = [h for name, h in names.items() if h not in named and not _OF_THE_ROW.fullmatch(name)]
+    chosen = {key(name) for name in [*table.reading.keep, *filter(None, [by])]}
+    others = [h for name, h in names.items() if name in chosen or not _OF_THE_ROW.fullmatch(name)]
     top = replace(table, cells=table.cells.head(200))
-    return [h for h in others if top.text(h).str.contains(r"[^\W\d]").any() and numeric_share(top, h) < 0.5]
+
+    def names_parts(header: str) -> bool:
+        if numeric_share(top, header) < 0.5:
+            return bool(top.text(header).str.contains(r"[^\W\d]").any())
+        # Passes and visits are counted from 1, and species are not.
+        return key(header) in chosen and bool(top.cells[header].str.fullmatch(r"[0-9]{2,}|").all())
+
+    return [h for h in others if h not in named and h != validity_column(table) and names_parts(h)]
 
 
 def by_haul(
@@ -65,6 +72,11 @@ def by_haul(
     rows = wanted.intersection(haul.index, sort=False)
     level = table.cells[group] if group in in_parts else pd.Series("", haul.index)
     rows = rows[~nothing[rows] | (level[rows] != "")] if group in in_parts else rows
+    for part in (part for part in parts if group not in part):
+        whole = table.cells.loc[rows, part[0]].str.casefold().isin(_ALL)
+        if whole.any():  # such a row already holds the others
+            rest = [table.cells.loc[rows, other[0]] for other in parts if other != part]
+            rows = rows[whole | ~whole.groupby([haul[rows], *rest]).transform("any")]
     every = pd.MultiIndex.from_product([haul.unique(), level[rows].unique()])
     has_row = every.isin(pd.MultiIndex.from_arrays([haul[rows], level[rows]]))
     summed = {

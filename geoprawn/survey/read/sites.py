@@ -55,7 +55,7 @@ def _values(table: Table, variables: Sequence[str]) -> tuple[pd.DataFrame, dict[
 
 def read_sites(listed: Table, variables: Sequence[str], by: str | None) -> Sites:
     """The sites of a table whose rows have not yet been chosen, since those of other species show the empty hauls."""
-    named, unnamed = catch_parts(listed), unnamed_parts(listed)
+    named, unnamed = catch_parts(listed), unnamed_parts(listed, by)
     if named or unnamed:
         with collect_notes() as notes:
             sites = _long_table(listed, variables, by, named, unnamed)
@@ -87,8 +87,8 @@ def _long_table(
     if not (parts or others):
         return None
     values, units = _values(whole, variables)
-    # A column with no usual name may as well tell visits apart. Only a long table has no zeros.
-    others = [] if (values == 0).any(axis=None) else others
+    # A column with no usual name may as well tell visits apart. A long table's only zeros are its empty hauls.
+    others = [] if (values[haul.duplicated(keep=False)] == 0).any(axis=None) else others
     chosen = {whole.column(name) for name in [*keep, *filter(None, [by])]}
     if others and not chosen & {part[0] for part in others}:
         raise InputError(

@@ -17,8 +17,9 @@ from geoprawn.io.biology import read_biology
 from geoprawn.io.dates import dates
 from geoprawn.io.groups import calendar_months
 from geoprawn.io.inputs import Cell, Inputs
+from geoprawn.io.measures import in_one_unit, unit_column
 from geoprawn.io.names import is_coordinate, key
-from geoprawn.io.numbers import measurements, numbers
+from geoprawn.io.numbers import numbers
 from geoprawn.io.reading import Reading
 from geoprawn.io.table import Table, naming, read_table
 from geoprawn.settings import Name, Positive
@@ -116,7 +117,7 @@ def _tow_table(tows: Tows, catch: list[str]) -> Table:
     """Each tow's first row, less the columns that were used up, and those that differ between its nets."""
     table, cells = tows.table, tows.table.cells
     used = {find(table, role) for role in ("net", "valid", "swept_area", "distance", "width")}
-    used |= {table.column(name) for name in catch}
+    used |= {header for name in map(table.column, catch) for header in (name, unit_column(table, name)[0])}
     used |= {table.column(name) for role, name in table.reading.columns.items() if is_coordinate(role)}
     steady = (cells.to_numpy() == cells.loc[tows.tow].to_numpy()).all(axis=0)
     kept = [header for header in cells.columns[steady] if header not in used and not is_coordinate(header)]
@@ -148,7 +149,7 @@ def _tidied(table: Table, header: str) -> pd.Series:
 def _catch_columns(tows: Tows, name: str) -> list[tuple[str, pd.Series]]:
     """A catch that the deck sheet gives for each net. A blank net counts for neither catch nor effort."""
     column = tows.table.column(name)
-    catch = measurements(tows.table, column)
+    catch = in_one_unit(tows.table, column)
     tows.table.refuse(column, catch < 0, "is a negative catch", "Correct it, or leave it blank.")
     if catch.isna().any():
         warn(
