@@ -126,10 +126,12 @@ class Block:
 
     def means(self, group: Codes, columns: int) -> sparse.csr_array:
         """The mean of its columns in each group of records: groups by the design's `columns`."""
-        counts = np.bincount(group)
-        entries = (self.values / counts[group, None]).ravel()
+        return self.sums(group, columns, 1 / np.bincount(group)[group])
+
+    def sums(self, group: Codes, columns: int, weights: Floats) -> sparse.csr_array:
+        """As `means`, but the sum with a weight for each record."""
         where = np.repeat(group, self.width), self.places(self.cell).ravel()
-        return sparse.csr_array((entries, where), shape=(len(counts), columns))
+        return sparse.csr_array(((self.values * weights[:, None]).ravel(), where), shape=(group.max() + 1, columns))
 
     def levels(self) -> list[str]:
         """A name for each column."""

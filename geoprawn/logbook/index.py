@@ -12,6 +12,7 @@ from geoprawn.errors import InputError, listing, plural
 from geoprawn.feedback import inform, warn
 from geoprawn.logbook.design_matrix import Codes
 from geoprawn.logbook.strata import Strata, indicators
+from geoprawn.logbook.zeros import Chances
 from geoprawn.numerics import Floats
 
 _MOST_LOST = 0.05  # of the records, in rows that cannot be compared with the rest
@@ -34,13 +35,13 @@ def row_names(rows: pd.DataFrame) -> list[str]:
     return ["/".join(map(str, row)) for row in rows.itertuples(index=False)]
 
 
-def _comparable(strata: Strata) -> NDArray[np.bool_]:
+def _comparable(strata: Strata, empty_rows: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """The estimable cells that are linked to most of the records through shared rows and strata."""
     table = sparse.csr_array(strata.estimable.reshape(strata.shape))
     part = connected_components(sparse.block_array([[None, table], [table.T, None]]), directed=False)[1]
     part = part[strata.cell_row]
     comparable = strata.estimable & (part == np.bincount(part, strata.records * strata.estimable).argmax())
-    lost = ~comparable.reshape(strata.shape).any(axis=1)
+    lost = ~comparable.reshape(strata.shape).any(axis=1) & ~empty_rows
     if lost.any():
         names = listing(row_names(strata.rows[lost]), 5)
         cause = f"these terms cannot be told apart there: {terms}" if (terms := strata.confounded()) else None
@@ -60,17 +61,27 @@ def _additive(strata: Strata, cells: Codes, rows: Codes, columns: Codes) -> spar
     return sparse.hstack([by_row, indicators(strata.cell_stratum[cells], strata.shape[1])[:, columns[1:]]], "csr")
 
 
-def abundance_index(strata: Strata, sizes: Floats) -> AbundanceIndex:
+def abundance_index(
+    strata: Strata, sizes: Floats, chances: Chances | None = None, barren: NDArray[np.bool_] | None = None
+) -> AbundanceIndex:
     """Average the catch rates over strata of these `sizes`.
 
     Rates are averaged, not their logs, since a stock is the sum of its parts. A cell that the model cannot predict
     is filled from a fit of "row + stratum" to the logs of the others, and carries that fit's scatter as error.
+    Cells of `barren` records have a rate of zero.
     """
-    fit, usable = strata.fit, _comparable(strata)
+    fit, cell_count = strata.fit, len(strata.cell_row)
+    zero = np.zeros(cell_count, bool) if barren is None else np.bincount(strata.cell, barren, cell_count) > 0
+    empty_rows = np.bincount(strata.cell_row, strata.records * ~zero) == 0
+    usable = _comparable(strata, empty_rows)
     rows, columns = (np.flatnonzero(usable.reshape(strata.shape).any(axis=axis)) for axis in (1, 0))
     included = np.isin(strata.cell_row, rows) & np.isin(strata.cell_stratum, columns)
-    known, gaps = np.flatnonzero(usable), np.flatnonzero(included & ~usable)
-    logs, cell_variance = strata.predict(fit.coefficients), strata.random_variance.copy()
+    known, gaps = np.flatnonzero(usable), np.flatnonzero(included & ~usable & ~zero)
+    logs, cell_variance = strata.predict(fit.coefficients), strata.random_variance(fit)
+    parts = [(fit, strata.weights, strata.basis)]
+    if chances is not None:
+        logs, cell_variance = logs + chances.logs, cell_variance + chances.random_variance
+        parts.append((chances.fit, *chances.gradient()))
     if len(gaps):
         known_design, gap_design = (_additive(strata, cells, rows, columns) for cells in (known, gaps))
         factor = linalg.cho_factor((known_design.T @ known_design).toarray())
@@ -78,26 +89,30 @@ def abundance_index(strata: Strata, sizes: Floats) -> AbundanceIndex:
         logs[gaps] = gap_design @ effects
         scatter = ((logs[known] - known_design @ effects) ** 2).sum() / max(len(known) - len(effects), 1)
         cell_variance[gaps] = scatter
-    rates = np.zeros(len(logs))
-    rates[included] = np.exp(logs[included] - logs[included].max()) * sizes[strata.cell_stratum[included]]
+    rates, fished = np.zeros(len(logs)), included & ~zero
+    rates[fished] = np.exp(logs[fished] - logs[fished].max()) * sizes[strata.cell_stratum[fished]]
     totals = np.bincount(strata.cell_row, rates)[rows]
     # The slope of each row's log in each cell's log is the cell's share of the row.
     shares = sparse.csr_array((indicators(strata.cell_row, strata.shape[0]).T * rates).tocsr()[rows] / totals[:, None])
-    slopes = (shares[:, known] @ strata.weights[known]).toarray()
     row_variance = shares.power(2) @ cell_variance
     if len(gaps):
         gap_shares = (shares[:, gaps] @ gap_design).toarray()
         gap_slopes = linalg.cho_solve(factor, gap_shares.T).T
-        slopes += gap_slopes @ (known_design.T @ strata.weights[known])
         row_variance += scatter * (gap_slopes * gap_shares).sum(axis=1)
     weights = totals / totals.sum()
-    variance = (
-        fit.variance_of((slopes - weights @ slopes) @ strata.basis)
-        + row_variance * (1 - 2 * weights)
-        + weights**2 @ row_variance
-    )
-    empty = _empty_cell_table(strata, rows, included, usable, shares)
-    return AbundanceIndex(rows, totals / totals.mean(), np.sqrt(np.maximum(variance, 0)), empty)
+    variance = row_variance * (1 - 2 * weights) + weights**2 @ row_variance
+    for part, by_cell, basis in parts:
+        slopes = (shares[:, known] @ by_cell[known]).toarray()
+        if len(gaps):
+            slopes += gap_slopes @ (known_design.T @ by_cell[known])
+        variance += part.variance_of((slopes - weights @ slopes) @ basis)
+    empty = _empty_cell_table(strata, rows, included | zero, usable | zero, shares)
+    if empty_rows.any():
+        warn(f"Nothing was caught in {listing(row_names(strata.rows[empty_rows]), 5)}, so the index is 0 there.")
+    shown = np.union1d(rows, np.flatnonzero(empty_rows))
+    values, errors, places = np.zeros(len(shown)), np.full(len(shown), np.nan), np.searchsorted(shown, rows)
+    values[places], errors[places] = totals, np.sqrt(np.maximum(variance, 0))
+    return AbundanceIndex(shown, values / values.mean(), errors, empty)
 
 
 def _empty_cell_table(

@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from geoprawn.errors import listing
 from geoprawn.feedback import assume, warn
@@ -11,13 +12,17 @@ from geoprawn.logbook.design_matrix import Factor, combine, group_means
 from geoprawn.logbook.index import AbundanceIndex
 from geoprawn.logbook.model import UNSETTLED, CatchRateFit
 from geoprawn.logbook.strata import Strata
+from geoprawn.logbook.zeros import Chances
 from geoprawn.numerics import Floats
 
 AVERAGING = "averaging"
+_CHANCE = "all terms, through the chance of a catch"
 _STEADY = 0.8  # of boat-years: gear is sometimes changed in mid-season
 
 
-def influences(strata: Strata, index: AbundanceIndex, nominal: Floats, effort: pd.Series | None) -> pd.DataFrame:
+def influences(
+    strata: Strata, index: AbundanceIndex, nominal: Floats, effort: pd.Series | None, chances: Chances | None = None
+) -> pd.DataFrame:
     """Multipliers that take the index to the nominal rate, each with a geometric mean of 1.
 
     A term's influence is the mean of its effect over a row's records. The nominal rate already divides by effort,
@@ -25,9 +30,11 @@ def influences(strata: Strata, index: AbundanceIndex, nominal: Floats, effort: p
     ratio of totals, and the model is not.
     """
     fit, stock = strata.fit, {block.term for block in strata.stock if not strata.is_constant(block)}
+    fitted, levels = (chances.fit if chances else fit).used, np.where(index.values > 0, index.values, np.nan)
 
     def by_row(values: Floats) -> Floats:
-        return group_means(values, strata.row, strata.shape[0])[index.rows, 0]
+        means = group_means(values[fitted], strata.row[fitted], strata.shape[0])[index.rows, 0]
+        return np.where(index.values > 0, means, np.nan)
 
     terms = [
         (b.term.label, b.term.columns, b.times(fit.coefficients)) for b in fit.design.blocks if b.term not in stock
@@ -36,13 +43,16 @@ def influences(strata: Strata, index: AbundanceIndex, nominal: Floats, effort: p
     logs: dict[str, Floats] = {}
     if strata.factors:
         effects = sum(block.times(fit.coefficients) for block in strata.stock if block.term in stock)
-        logs[f"spread over {listing(strata.names)}"] = by_row(np.asarray(effects)) - np.log(index.values)
+        effects = np.asarray(effects) + (chances.logs[strata.cell] if chances else 0)
+        logs[f"spread over {listing(strata.names)}"] = by_row(effects) - np.log(levels)
     for label, columns, values in terms:
         if effort is not None and effort.name in columns - set(fit.design.formula.response.columns):
             values, effort = values - np.log(effort.where(effort > 0, effort.mean()).to_numpy(float)), None
         logs[label] = by_row(values)
+    if chances is not None:
+        logs[_CHANCE] = np.log(by_row(expit(chances.fit.fitted)) / by_row(np.exp(chances.logs[strata.cell])))
     with np.errstate(divide="ignore", invalid="ignore"):
-        rest = np.log(nominal / index.values) - sum(logs.values())
+        rest = np.log(nominal / levels) - sum(logs.values())
     logs = {AVERAGING: np.where(np.isfinite(rest), rest, np.nan)} | logs
     rows = strata.rows.iloc[index.rows]
     return pd.concat(
@@ -67,7 +77,9 @@ def boat_columns(records: pd.DataFrame, candidates: Collection[str], vessel: str
     return steady
 
 
-def fishing_power(fit: CatchRateFit, years: pd.Series, columns: Collection[str], level: float) -> pd.DataFrame | None:
+def fishing_power(
+    fit: CatchRateFit, years: pd.Series, columns: Collection[str], level: float, chances: Chances | None = None
+) -> pd.DataFrame | None:
     """The fleet's geometric mean effect of the terms that read `columns`, against the first year's.
 
     This is the β₂x₂ of Turnbull et al. (2009, Eq. 5.1), ready to be the offset of their Eq. 5.2.
@@ -92,8 +104,11 @@ def fishing_power(fit: CatchRateFit, years: pd.Series, columns: Collection[str],
         )
         return None
     assume(f"Fishing power is the effect of {labels}. To choose other terms, name their columns with --power.")
-    logs = contrasts @ fit.coefficients + mean_offset
-    half_width = fit.quantile(level) * np.sqrt(fit.variance_of(contrasts))
+    logs, variance = contrasts @ fit.coefficients + mean_offset, fit.variance_of(contrasts)
+    if chances is not None:
+        more, slopes = chances.of_boats(blocks, year.codes)
+        logs, variance = logs + more - more[0], variance + chances.fit.variance_of(slopes - slopes[0])
+    half_width = fit.quantile(level) * np.sqrt(variance)
     return pd.DataFrame(
         {
             "year": year.levels,

@@ -1,6 +1,7 @@
 """Henderson's mixed-model equations, built from cross-products so that their cost does not grow with the records."""
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,7 @@ from geoprawn.numerics import Floats
 _PANEL = 128
 _ALIASED = 1e-11  # of a term's sum of squares, which sets the size of the rounding error
 _MOST_DENSE = 20_000_000
+_MOST_RECORDS = 20_000  # at a time
 
 
 def independent_columns(products: Floats, tolerance: Floats) -> NDArray[np.bool_]:
@@ -33,11 +35,11 @@ class Products:
     """A design's cross-products, arranged for solving.
 
     The largest random term meets itself on the diagonal only, so it is absorbed. The other random columns and then
-    the fixed columns that are `kept` form a dense matrix.
+    the fixed columns that are `kept` form a dense matrix. Only the records that are `used` count.
     """
 
-    def __init__(self, design: Design) -> None:
-        self.design, cross_products = design, design.cross_products()
+    def __init__(self, design: Design, used: NDArray[np.bool_] | None = None) -> None:
+        self.design, cross_products = design, design.cross_products(None if used is None else used.astype(float))
         count = design.fixed[-1].span.stop
         fixed = cross_products[:count, :count].toarray()
         squares = [np.full(block.size, fixed.diagonal()[block.span].sum()) for block in design.fixed]
@@ -46,6 +48,15 @@ class Products:
         every = np.arange(design.columns)
         self.absorbed = every[max(design.random, key=lambda block: block.size).span] if design.random else every[:0]
         self.rest = np.concatenate([np.setdiff1d(every[count:], self.absorbed), self.kept])
+        self._arrange(cross_products)
+
+    def weighted(self, weights: Floats) -> "Products":
+        """The same columns, with a weight for each record."""
+        other = copy(self)
+        other._arrange(self.design.cross_products(weights))
+        return other
+
+    def _arrange(self, cross_products: sparse.csr_array) -> None:
         self.diagonal = cross_products.diagonal()[self.absorbed]
         self.dense = cross_products[self.rest][:, self.rest].toarray()
         between = cross_products[self.absorbed][:, self.rest]
@@ -116,6 +127,34 @@ class Equations:
             inverse, products.weighted_square(self._pivots**-2)
         )
         return np.array([diagonal[block.span].sum() for block in products.design.random])
+
+    def leverages(self) -> Floats:
+        """Each record's row of the design, times the inverse, times that row."""
+        products, design = self.products, self.products.design
+        count = len(products.rest)
+        inverse, position = np.pad(self.inverse(), (0, 1)), np.full(design.columns, count)
+        position[products.rest] = np.arange(count)
+        absorbed = next((block for block in design.random if block.start == products.absorbed[0]), None)
+        blocks = [block for block in design.blocks if block is not absorbed]
+        order = np.argsort(absorbed.cell, kind="stable") if absorbed else np.arange(design.count)
+        found, step = np.zeros(design.count), min(_MOST_RECORDS, _MOST_DENSE // count)
+        for rows in np.split(order, np.arange(step, design.count, step)):
+            values = np.hstack([block.values[rows] for block in blocks]).T.copy()
+            places = position[np.hstack([block.places(block.cell[rows]) for block in blocks])].T.copy()
+            # A column that every record has needs no looking up for each.
+            at = [own[0] if (own == own[0]).all() else own for own in places]
+            total = np.zeros(len(rows))
+            for a, value in enumerate(values):
+                pairs = sum(inverse[at[a], at[b]] * values[b] for b in range(a))
+                total += value * (inverse[at[a], at[a]] * value + 2 * pairs)
+            if absorbed:
+                first, last = absorbed.cell[rows[[0, -1]]]
+                level, between = absorbed.cell[rows] - first, products.between[first : last + 1]
+                through, pivots = between @ inverse[:-1], self._pivots[first : last + 1]
+                own = (1 + np.asarray((between * through[:, :-1]).sum(axis=1)).ravel() / pivots) / pivots
+                total += own[level] - 2 * (through[level, places] * values).sum(axis=0) / pivots[level]
+            found[rows] = total
+        return found
 
     @property
     def fixed_factor(self) -> Floats:

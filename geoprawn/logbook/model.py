@@ -1,16 +1,20 @@
-"""Fitting a formula: by least squares or REML with normal errors, or as a gamma GLM with a log link."""
+"""Fitting a formula: by least squares or REML with normal errors, or as a generalised linear model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import linalg, stats
 from scipy.special import expit
 
 from geoprawn.errors import InputError, plural
 from geoprawn.feedback import warn
 from geoprawn.logbook.design_matrix import Block, Codes, Design
+from geoprawn.logbook.laplace import fit_laplace
+from geoprawn.logbook.likelihoods import Binomial, Gamma, Likelihood, Tweedie
 from geoprawn.logbook.mixed_model import Equations, Products
 from geoprawn.logbook.reml import SMALLEST_RATIO, fit_reml
 from geoprawn.numerics import Floats
@@ -41,9 +45,25 @@ class CatchRateFit:
         return self.equations.products.design
 
     @property
+    def used(self) -> NDArray[np.bool_]:
+        """The records that were fitted."""
+        return np.ones(self.design.count, bool)
+
+    @property
+    def variances(self) -> Floats:
+        """The variance of each random term, and then the residual one."""
+        ratios = np.append(self.equations.ratios, 1)
+        return np.where(ratios > SMALLEST_RATIO, ratios * self.scale, 0)
+
+    @property
+    def tweedie_power(self) -> float | None:
+        """The power of the mean in a Tweedie model's variance."""
+        return None
+
+    @property
     def freedom(self) -> int:
         """The residual degrees of freedom."""
-        return self.design.count - len(self.equations.products.kept)
+        return int(self.used.sum()) - len(self.equations.products.kept)
 
     @cached_property
     def fitted(self) -> Floats:
@@ -69,8 +89,7 @@ class CatchRateFit:
 
     def variance_components(self, level: float) -> pd.DataFrame:
         """The rows of ``variance_components.csv``. Intervals are normal on the log scale."""
-        ratios = np.append(self.equations.ratios, 1)
-        variance = np.where(ratios > SMALLEST_RATIO, ratios * self.scale, 0)
+        variance = self.variances
         # Near zero the log scale gives no useful limits.
         errors = np.where((variance > 0) & (self.log_errors < 3), self.log_errors, np.nan)
         spread = np.exp(self.quantile(level) * errors)
@@ -81,9 +100,9 @@ class CatchRateFit:
                 "variance": variance,
                 "lower": variance / spread,
                 "upper": variance * spread,
-                "levels": [*(block.size for block in self.design.random), self.design.count],
+                "levels": [*(block.size for block in self.design.random), int(self.used.sum())],
             }
-        )
+        ).dropna(subset="variance")
 
     @cached_property
     def _covariance(self) -> Floats:
@@ -127,19 +146,66 @@ class CatchRateFit:
         return table
 
 
+@dataclass(frozen=True)
+class GeneralisedFit(CatchRateFit):
+    """A GLMM of the records that are `fitted_to`. Its equations hold the dispersion, so its `scale` is 1."""
+
+    law: Likelihood
+    free: Floats
+    fitted_to: NDArray[np.bool_]
+
+    @property
+    def used(self) -> NDArray[np.bool_]:
+        """The records that were fitted."""
+        return self.fitted_to
+
+    @property
+    def variances(self) -> Floats:
+        """The variance of each random term, and then the dispersion, which presence lacks."""
+        dispersion = np.nan if isinstance(self.law, Binomial) else self.law.dispersion(self.free)
+        return np.append(super().variances[:-1], dispersion)
+
+    @property
+    def tweedie_power(self) -> float | None:
+        """The power of the mean in a Tweedie model's variance."""
+        return self.law.power(self.free) if isinstance(self.law, Tweedie) else None
+
+    @cached_property
+    def fitted(self) -> Floats:
+        """Each record's prediction. The chance of a catch has no offset."""
+        return self.design.times(self.coefficients) + self.design.offset * (not isinstance(self.law, Binomial))
+
+    @property
+    def residuals(self) -> Floats:
+        """The quantile residuals of the records that were fitted."""
+        return stats.norm.ppf(np.clip(self.law.below(self.fitted[self.used], self.free), 1e-15, 1 - 1e-15))
+
+
+def fit_generalised(
+    design: Design, response: Floats, kind: Callable[[Floats], Likelihood], used: NDArray[np.bool_]
+) -> GeneralisedFit:
+    """Fit the records that are `used` with this `kind` of distribution."""
+    products, law = _products(design, used), kind(response[used])
+    found = fit_laplace(products, law, used, design.offset[used] * (not isinstance(law, Binomial)))
+    own = (found.equations, response, found.coefficients, 1.0, found.criterion, found.log_errors)
+    return GeneralisedFit(type(law).__name__.lower(), *own, law, found.free, used)
+
+
+def _products(design: Design, used: NDArray[np.bool_] | None = None) -> Products:
+    products, count = Products(design, used), design.count if used is None else int(used.sum())
+    if not 0 < len(products.kept) < count:
+        raise InputError(
+            f"{plural(count, 'record')} cannot fit {plural(len(products.kept), 'coefficient')} and their "
+            "error. Give more records, or change the terms."
+        )
+    return products
+
+
 def fit_design(design: Design, response: Floats, family: str = "normal") -> CatchRateFit:
     """Fit `response`, which for the gamma family must be above zero."""
     if family == "gamma" and design.random:
-        raise InputError(
-            f"The gamma family takes no random terms. Make {design.random[0].term.label} a fixed factor, as in "
-            "C(vessel), or fit log(catch) with the normal family."
-        )
-    products = Products(design)
-    if not 0 < len(products.kept) < design.count:
-        raise InputError(
-            f"{plural(design.count, 'record')} cannot fit {plural(len(products.kept), 'coefficient')} and their "
-            "error. Give more records, or change the terms."
-        )
+        return fit_generalised(design, response, Gamma, np.ones(design.count, bool))
+    products = _products(design)
     if family == "gamma":
         return _fit_gamma(products, np.log(response))
     reml = fit_reml(products, response - design.offset)

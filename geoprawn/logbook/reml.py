@@ -64,7 +64,7 @@ def fit_reml(products: Products, response: Floats) -> Reml:
     for count in range(_MOST_STEPS):
         gradient, curvature, shares, term_freedom = best.slopes()
         if count == 0:
-            _check_identified(products, term_freedom)
+            check_identified(products, term_freedom)
         ratios = best.equations.ratios
         free = np.where(gradient > 0, ratios > SMALLEST_RATIO, ratios < _LARGEST_RATIO)
         # The gradient on the diagonal bounds a step far from the answer, and vanishes at it.
@@ -89,7 +89,8 @@ def fit_reml(products: Products, response: Floats) -> Reml:
     return Reml(best, np.sqrt(2 / best.freedom + np.abs(np.einsum("ij,jk,ik->i", effects, covariance, effects))))
 
 
-def _check_identified(products: Products, term_freedom: Floats) -> None:
+def check_identified(products: Products, term_freedom: Floats) -> None:
+    """Refuse a random term whose variance the records cannot show."""
     design = products.design
     for place, (block, freedom) in enumerate(zip(design.random, term_freedom, strict=True)):
         problem = None

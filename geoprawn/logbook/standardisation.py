@@ -14,11 +14,12 @@ from geoprawn.logbook.formula import Formula, parse_formula
 from geoprawn.logbook.frames import leave_out, name_list, require
 from geoprawn.logbook.index import abundance_index
 from geoprawn.logbook.influence import boat_columns, fishing_power, influences
-from geoprawn.logbook.model import CatchRateFit, fit_design
+from geoprawn.logbook.model import fit_design
 from geoprawn.logbook.strata import Strata
+from geoprawn.logbook.zeros import WITH_ZEROS, Chances, Parts, barren_blocks, fit_with_zeros
 from geoprawn.numerics import Floats, normal_quantile
 
-FAMILIES = ("normal", "gamma")
+FAMILIES = ("normal", "gamma", *WITH_ZEROS)
 # Columns that are factors even where they hold numbers. I(year) is a trend.
 FACTORS = ("year", "month", "quarter", "grid", "site", "cell", "area", "region", "zone")
 _NOT_OF_BOATS = re.compile(
@@ -37,7 +38,8 @@ class Standardised:
     """An index and its model. Each frame is the result file of the same name.
 
     `residuals` has each record's index columns, `fitted` log catch and standardised `residual`. `criterion` is
-    the REML criterion, or the gamma's deviance.
+    the REML criterion, or the deviance of a gamma GLM. `tweedie_power` is the power of the mean in a Tweedie model's
+    variance. A delta model's tests, coefficients and variances have the column `part`: "positive" or "presence".
     """
 
     index: pd.DataFrame
@@ -49,6 +51,7 @@ class Standardised:
     empty_cells: pd.DataFrame
     residuals: pd.DataFrame
     criterion: float
+    tweedie_power: float | None = None
 
 
 def standardise(
@@ -64,7 +67,7 @@ def standardise(
     area_size: str | None = None,
     level: float = 0.9,
 ) -> Standardised:
-    """Standardise catch per unit of effort (CPUE) to an index of abundance, by a linear mixed model or a gamma GLM.
+    """Standardise catch per unit of effort (CPUE) to an index of abundance, by a linear or generalised mixed model.
 
     Parameters
     ----------
@@ -75,9 +78,9 @@ def standardise(
         The model, written as for R's lme4: ``log(catch) ~ C(year) + C(month) + offset(log(hours)) + (1|vessel)``.
     index : str or list of str, default "year"
         The columns that the index is by, such as ``["year", "month"]``. Each must be in a term of the formula.
-    family : {"normal", "gamma"}, default "normal"
-        "normal" fits a logged response by least squares, or by REML if there are random terms. "gamma" fits the
-        response itself with a log link, and takes no random terms.
+    family : {"normal", "gamma", "tweedie", "delta-gamma", "delta-lognormal"}, default "normal"
+        "normal" fits a logged response by least squares, or by REML if there are random terms. The others fit the
+        response itself with a log link. The last three keep the zero catches.
     vessel : str, default "vessel"
         The column that tells boats apart.
     effort : str, optional
@@ -124,11 +127,12 @@ def standardise(
     records = _usable(
         records[list(dict.fromkeys(needed + [c for c in (vessel, "year") if c in records]))], parsed, by, family
     )
-    design = Design(parsed, records, [vessel, *by, *(name for name in parsed.columns if name.lower() in FACTORS)])
-    _check_variables(design)
-    fit = fit_design(design, parsed.response.numbers(records), family)
+    factors = [vessel, *by, *(name for name in parsed.columns if name.lower() in FACTORS)]
+    records, parts = _fitted(records, parsed, factors, by, family)
+    fit = parts.catch
     strata = Strata(fit, records, by, abundance, [vessel, *(power or ())])
-    standardised = abundance_index(strata, _sizes(strata, records, area_size))
+    chances = Chances(parts.presence, strata) if parts.presence else None
+    standardised = abundance_index(strata, _sizes(strata, records, area_size), chances, parts.barren)
     nominal, divisor = _nominal(records, parsed, strata, effort)
     nominal, spread = nominal[standardised.rows], np.exp(fit.quantile(level) * standardised.log_errors)
     table = strata.rows.iloc[standardised.rows].reset_index(drop=True)
@@ -144,19 +148,45 @@ def standardise(
         power = boat_columns(records.dropna(subset=[vessel, "year"]), named, vessel)
     if power:
         require(records, ["year"])
-    wald, components = fit.wald_tests(), fit.variance_components(level)
-    _check_fit(fit, wald, components)
+    wald = parts.table([part.wald_tests() for part in parts.fits])
+    components = parts.table([part.variance_components(level) for part in parts.fits])
+    fitted, residuals = parts.residuals()
+    _check_fit(wald, components, residuals)
     return Standardised(
         table,
-        fishing_power(fit, records["year"], power, level) if power else None,
+        fishing_power(fit, records["year"], power, level, chances) if power else None,
         components,
         wald,
-        fit.coefficient_table(level),
-        influences(strata, standardised, nominal, divisor),
+        parts.table([part.coefficient_table(level) for part in parts.fits]),
+        influences(strata, standardised, nominal, divisor, chances),
         standardised.empty_cells,
-        records[by].assign(fitted=fit.fitted, residual=fit.residuals),
-        float(fit.criterion),
+        records[by].assign(fitted=fitted, residual=residuals),
+        parts.criterion,
+        fit.tweedie_power,
     )
+
+
+def _fitted(
+    records: pd.DataFrame, formula: Formula, factors: list[str], index: list[str], family: str
+) -> tuple[pd.DataFrame, Parts]:
+    """The records that bear on the index, and their fit."""
+    design = Design(formula, records, factors)
+    if family not in WITH_ZEROS:
+        _check_variables(design)
+        return records, Parts(fit_design(design, formula.response.numbers(records), family))
+    barren = barren_blocks(design, _catches(records, formula))
+    if idle := {block.term.label: rows for block, rows in barren if not block.term.columns & set(index)}:
+        reason = f"from a level of {listing(idle)} that never had a catch, and so says nothing of the index"
+        records = leave_out(records, np.any(list(idle.values()), axis=0), reason, warning=False)
+        design = Design(formula, records, factors)
+    _check_variables(design)
+    return records, fit_with_zeros(design, _catches(records, formula), family)
+
+
+def _catches(records: pd.DataFrame, formula: Formula) -> Floats:
+    """The response, without any log."""
+    response = formula.response.numbers(records)
+    return np.exp(response) if formula.response.is_logged else response
 
 
 def _check_request(formula: Formula, index: list[str], family: str, named: list[str]) -> None:
@@ -167,8 +197,8 @@ def _check_request(formula: Formula, index: list[str], family: str, named: list[
         raise InputError(
             f"An index needs a model on the log scale. Write log({response.label}), or give --family gamma."
         )
-    if family == "gamma" and response.is_logged:
-        raise InputError(f"The gamma family takes the log itself. Write the response '{response.label}' without log().")
+    if family != "normal" and response.is_logged and (family != "delta-lognormal" or response.is_shifted):
+        raise InputError(f"The {family} family takes the log itself. Write '{response.label}' without log().")
     if response.is_shifted:
         warn(f"'{response.label}' adds a constant, which flattens the index wherever catches are not far above it.")
     modelled = {column for term in formula.terms for column in term.columns}
@@ -201,25 +231,27 @@ def _effort_in(formula: Formula, records: pd.DataFrame) -> str | None:
 
 
 def _usable(records: pd.DataFrame, formula: Formula, index: list[str], family: str) -> pd.DataFrame:
-    """The records that have every variable. Zero catches cannot be fitted, and the user is told what that costs."""
+    """The records that have every variable. If the family cannot fit zero catches, the user is told the cost."""
     if records.empty:
         raise InputError("There are no records to standardise. Check the filters.")
     for name in dict.fromkeys([*formula.columns, "year"] if "year" in records else formula.columns):
         records = leave_out(records, records[name].isna(), f"with no '{name}'")
     response, catch = formula.response.numbers(records), formula.response.numerator.numbers(records)
     zero = (catch == 0) & ~(np.isfinite(response) & ((response > 0) | (family == "normal")))
-    if zero.any():
+    if zero.any() and family not in WITH_ZEROS:
         shares = pd.Series(zero, records.index).groupby([records[name] for name in index], observed=True).mean()
         warn(
             f"Zero catches cannot be fitted, so the index is of the catch where there was one. They are "
             f"{shares.min():.0%} to {shares.max():.0%} of the records, by {' and '.join(index)}. If they became "
-            "commoner as the stock fell, the index understates the fall."
+            "commoner as the stock fell, the index understates the fall. To keep them, give --family tweedie, "
+            "delta-gamma or delta-lognormal, and write the response without log()."
         )
         records = leave_out(records, zero, "with a catch of zero", warning=False)
     for variable in formula.variables:
         if not variable.is_column or pd.api.types.is_numeric_dtype(records[variable.columns[0]]):
-            values = variable.numbers(records)
-            impossible = ~np.isfinite(values) | ((values <= 0) & (family == "gamma" and variable == formula.response))
+            is_catch = family != "normal" and variable == formula.response
+            values = _catches(records, formula) if is_catch else variable.numbers(records)
+            impossible = ~np.isfinite(values) | (is_catch & ((values < 0) if family in WITH_ZEROS else (values <= 0)))
             records = leave_out(records, impossible, f"in which {variable.label} has no usable value")
     return records
 
@@ -253,17 +285,17 @@ def _check_variables(design: Design) -> None:
             warn(f"Some covariates move together, so their separate effects are unsure: {close}.")
 
 
-def _check_fit(fit: CatchRateFit, wald: pd.DataFrame, components: pd.DataFrame) -> None:
+def _check_fit(wald: pd.DataFrame, components: pd.DataFrame, residuals: Floats) -> None:
     if (wald["df"] == 0).any():
-        warn(f"These terms add nothing to those before them: {listing(wald['term'][wald['df'] == 0])}.")
-    for row in components[:-1].itertuples():
-        if row.variance == 0:
-            warn(f"The variance of (1|{row.component}) is estimated as zero, so that term does nothing.")
-        elif row.levels < 5:
-            warn(f"(1|{row.component}) has only {row.levels} levels, too few for a variance. Make it a fixed factor.")
-    if (far := int((np.abs(fit.residuals) > 5).sum())) > 1e-4 * fit.design.count:
+        warn(f"These terms add nothing to those before them: {listing(wald['term'][wald['df'] == 0].unique())}.")
+    for name, rows in components[components["component"] != "residual"].groupby("component", sort=False):
+        if (rows["variance"] == 0).all():
+            warn(f"The variance of (1|{name}) is estimated as zero, so that term does nothing.")
+        elif (levels := rows["levels"].iloc[0]) < 5:
+            warn(f"(1|{name}) has only {levels} levels, too few for a variance. Make it a fixed factor.")
+    if (far := int((np.abs(residuals) > 5).sum())) > 1e-4 * len(residuals):
         warn(
-            f"Of {fit.design.count:,} records, {far:,} {'lies' if far == 1 else 'lie'} over 5 standard deviations "
+            f"Of {len(residuals):,} records, {far:,} {'lies' if far == 1 else 'lie'} over 5 standard deviations "
             "from the model. Look at the residual plots, and for catches in the wrong unit."
         )
 

@@ -56,11 +56,12 @@ class Strata:
         self.cell_row, self.cell_stratum = np.divmod(np.arange(np.prod(self.shape)), self.shape[1])
         self.records = np.bincount(self.cell, minlength=len(self.cell_row))
         self.unseen = np.zeros(len(self.cell_row), bool)  # a fixed term has no coefficient there
-        self.random_variance = np.zeros(len(self.cell_row))  # of the random terms that have no record there
+        self._lacking: dict[int, NDArray[np.bool_]] = {}  # the cells where each random term has no record
         stock_columns = sum(
             (self._rows_of(block) for block in self.stock), sparse.csr_array((len(self.unseen), design.columns))
         )
         pick, means = self._terms_at_means()
+        self.is_nested = any(part.shape[1] > 1 for part in pick)  # whether a term's levels each keep to one stratum
         # The cells' rows of the design are `weights` @ `basis`. Kept apart, both stay sparse.
         self.weights = sparse.hstack([stock_columns, *pick], format="csr")
         self.basis = sparse.vstack([sparse.eye_array(design.columns), *means], format="csr")
@@ -103,7 +104,7 @@ class Strata:
             cell = fitted_levels.get_indexer(pd.MultiIndex.from_arrays(cell_levels))
         if block.term.random:
             place = [other.term for other in design.random].index(block.term)
-            self.random_variance += (cell < 0) * self.fit.scale * self.fit.equations.ratios[place]
+            self._lacking[place] = cell < 0
         else:
             self.unseen |= cell < 0
         covariates = {
@@ -127,6 +128,10 @@ class Strata:
                 pick.append(indicators(group[self._stratum_first][self.cell_stratum], group.max() + 1))
         return pick, means
 
+    def random_variance(self, fit: CatchRateFit) -> Floats:
+        """The variance in each cell of a fit's random terms that have no record there."""
+        return sum((cells * fit.variances[place] for place, cells in self._lacking.items()), np.zeros(len(self.unseen)))
+
     def predict(self, coefficients: Floats) -> Floats:
         """Each cell's prediction on the log scale."""
         return self.weights @ (self.basis @ coefficients)
@@ -141,7 +146,7 @@ class Strata:
         order = np.argsort(shifts)
         group = np.empty(len(order), np.intp)
         group[order] = np.cumsum(np.diff(shifts[order], prepend=shifts[order[0]]) > UNSETTLED)
-        return (group == np.bincount(group, self.records).argmax()) & ~self.unseen
+        return (group == np.bincount(group[self.cell], self.fit.used).argmax()) & ~self.unseen
 
     def confounded(self) -> str:
         """The terms that keep fished cells from being compared."""

@@ -34,3 +34,20 @@ def crossed(repeats=1, **levels):
 
 def relative(values):
     return np.asarray(values) / np.mean(values)
+
+
+def emptying_sets(seed=1, count=6000, boats=40):
+    """A stock that falls to a third mostly through fewer schools, while better boats join and sets lengthen.
+
+    Schools are met in clumps and have lognormal weights, so none of the fitted families is true. The stock is in the
+    column `stock`, and each record's true fishing power in `power`.
+    """
+    rng = np.random.default_rng(seed)
+    skill, age = np.sort(rng.normal(0, 0.35, boats)), rng.integers(0, 8, count)
+    vessel = (rng.random(count) * 0.65 * boats + age * 0.05 * boats).astype(int)
+    grid, hours, stock = rng.integers(0, 25, count), rng.uniform(4, 9, count) + age / 4, 3 ** (-age / 7)
+    met = 0.25 * stock**0.85 * np.exp(skill[vessel] + rng.normal(0, 0.3, 25)[grid]) * hours
+    schools = rng.poisson(met * rng.gamma(4, 1 / 4, count))
+    weights = np.bincount(np.repeat(np.arange(count), schools), rng.lognormal(3, 0.6, schools.sum()), count)
+    columns = {"year": 2001 + age, "vessel": vessel, "grid": grid, "hours": hours, "catch": weights * stock**0.15}
+    return pd.DataFrame(columns | {"stock": stock, "power": np.exp(skill[vessel])})

@@ -173,7 +173,7 @@ def test_a_covariate_that_only_changes_with_the_year_is_refused(areas, terms):
 
 def test_zero_catches_are_counted_not_hidden(areas):
     areas.loc[areas.query("year == 3 and month == 3").index, "catch"] = 0
-    with pytest.warns(GeoprawnWarning, match="0% to 33% of the records"):
+    with pytest.warns(GeoprawnWarning, match="0% to 33% of the records.*tweedie, delta-gamma or delta-lognormal"):
         assert len(standardise(areas, "log(catch) ~ year + month").residuals) == 32
 
 
@@ -182,7 +182,8 @@ def test_zero_catches_are_counted_not_hidden(areas):
     [
         ("catch ~ year", {}, r"log\(catch\)"),
         ("log(catch) ~ year", {"family": "gamma"}, "without log"),
-        ("catch ~ year + (1|area)", {"family": "gamma"}, "no random terms"),
+        ("log(catch + 1) ~ year", {"family": "delta-lognormal"}, "without log"),
+        ("I(0 * catch) ~ year", {"family": "tweedie"}, "Every catch is zero"),
         ("log(catch) ~ month", {}, r"Add C\(year\)"),
         ("log(catch) ~ year + mnth", {}, "Did you mean 'month'"),
         ("log(catch) ~ year + log(area)", {}, "holds text"),

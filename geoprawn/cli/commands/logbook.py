@@ -74,7 +74,10 @@ def standardise(
     index: Annotated[
         list[str] | None, typer.Option(metavar="COL", help="What the index is by: year, or year,month, and so on.")
     ] = None,
-    family: Annotated[str, typer.Option(metavar="normal|gamma", help="Normal needs a logged response.")] = "normal",
+    family: Annotated[
+        str,
+        typer.Option(metavar="NAME", help="normal, gamma, or to keep zeros: tweedie, delta-gamma, delta-lognormal."),
+    ] = "normal",
     power: Annotated[
         list[str] | None, typer.Option(metavar="COL", help="The columns whose terms make up fishing power.")
     ] = None,

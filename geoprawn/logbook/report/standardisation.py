@@ -34,7 +34,7 @@ def _answer(results: IndexResults, by: list[str], x: pd.Series) -> list[str]:
         for (_, row), name, words in zip(ends.iterrows(), row_names(ends[by]), (label, ""), strict=True)
     )
     sentences = [f"Against its mean of 1, the index {'goes' if timed else 'ranges'} from {first} to {last}."]
-    if timed:
+    if timed and ends["index"].iloc[0] > 0:
         moved = ends[["index", "nominal"]].iloc[1] / ends[["index", "nominal"]].iloc[0] - 1
         sentences[0] += (
             f" That is {change(moved['index'])}, where the nominal catch rate gives {change(moved['nominal'])}."
@@ -87,6 +87,22 @@ def _chance(p: float) -> str:
     return "<0.001" if p < 0.001 else number(p)
 
 
+def _method(results: IndexResults) -> str:
+    family, fit = results.settings["family"], results.fit
+    mixed = (results.tables["variance_components"]["component"] != "residual").any()
+    methods = {
+        "normal": "REML" if mixed else "least squares",
+        "gamma": f"a gamma {'GLMM' if mixed else 'GLM'} with a log link",
+        "tweedie": f"a Tweedie model with a log link, whose power is {fit.tweedie_power or 0:.2f}",
+    }
+    delta = f"a {family} model: the chance of a catch (presence), times its size when there is one (positive)"
+    measure = "deviance" if family == "gamma" and not mixed else "REML criterion"
+    return (
+        f"It was fitted to {len(fit.residuals):,} records by {methods.get(family, delta)}. The {measure} is "
+        f"{fit.criterion:,.2f}."
+    )
+
+
 def standardise_page(results: IndexResults) -> Page:
     """The index, then why it differs from the nominal rate, then the model and its checks."""
     tables, settings = results.tables, results.settings
@@ -109,20 +125,18 @@ def standardise_page(results: IndexResults) -> Page:
         "Residuals, in standard deviations of the model's error.",
         results.simulated,
     )
-    mixed = len(tables["variance_components"]) > 1
-    method = "a gamma GLM with a log link" if settings["family"] == "gamma" else "REML" if mixed else "least squares"
-    measure = "deviance" if settings["family"] == "gamma" else "REML criterion"
     wald = tables["wald_tests"]
+    logit = ", or for presence the logit scale" if "part" in wald else ""
     tests = wald.assign(p=wald["p"].map(_chance), p_dropped=wald["p_dropped"].map(_chance))
     model: list[Block] = [
         f"{settings['formula']}",
-        f"It was fitted to {len(along):,} records by {method}. The {measure} is {results.fit.criterion:,.2f}.",
+        _method(results),
         TableBlock(
-            tests.set_axis(["term", "df", "Wald, added in turn", "p", "Wald, dropped", "p "], axis=1),
+            tests.rename(columns={"wald": "Wald, added in turn", "wald_dropped": "Wald, dropped", "p_dropped": "p "}),
             "Wald tests. A term cannot be dropped while a later one holds it.",
         ),
         TableBlock(tables["variance_components"], f"Variance components, with their {within}"),
-        TableBlock(tables["coefficients"], "Fixed effects, on the log scale", folded=True),
+        TableBlock(tables["coefficients"], "Fixed effects, on the log scale" + logit, folded=True),
     ]
     if "empty_cells" in tables:
         model.append(

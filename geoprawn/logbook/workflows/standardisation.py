@@ -73,8 +73,8 @@ def standardise_logbook(
         As for R's lme4, such as ``"log(catch) ~ C(year) + log(hours) + (1|vessel)"``.
     index : str or list of str, default "year"
         What the index is by, such as ``["year", "month"]``.
-    family : {"normal", "gamma"}, default "normal"
-        The errors. Normal ones need a logged response, and gamma ones have a log link.
+    family : {"normal", "gamma", "tweedie", "delta-gamma", "delta-lognormal"}, default "normal"
+        The errors. Normal ones need a logged response, and the others have a log link. The last three keep zeros.
     power : str or list of str, optional
         The columns whose terms make up fishing power. By default, those that describe the boats.
     fishing_power : DataFrame, str or Path, optional
@@ -141,6 +141,8 @@ def standardise_logbook(
         book.rates = book.rates.astype(dict.fromkeys(coded, "category"))  # the readers take codes for numbers
         fit, tables = _fitted(book, parsed, request)
     settings = request.model_dump() | options.settings() | {"rules": applied.model_dump(exclude_defaults=True)}
+    if fit.tweedie_power is not None:
+        settings["tweedie_power"] = fit.tweedie_power
     return IndexResults(
         command="standardise",
         title=f"Index of abundance from {Path(request.logbook).name}",
