@@ -1,13 +1,15 @@
 """``catch_history.csv``: the logbook's catch, joined to older landings and to the recreational catch."""
 
+import numpy as np
 import pandas as pd
 
 from geoprawn.errors import InputError, listing, suggest
 from geoprawn.feedback import assume, inform, warn
 from geoprawn.io.inputs import Inputs
+from geoprawn.logbook.gear_shares import gear_shares
 from geoprawn.logbook.history import fill_catches, recreational_catch, regional_catch, scale_catch, species_shares
 from geoprawn.logbook.read import columns
-from geoprawn.logbook.read.rules import History, Recreational, read_source
+from geoprawn.logbook.read.rules import Gears, History, Recreational, read_source
 
 BASE = "base"
 _SUSPECT_JUMP = 30
@@ -38,6 +40,8 @@ def catch_history(frame: pd.DataFrame, catch: list[str], history: History, input
         source = (series == species_landings.reindex(series.index)).map({True: "landings", False: "filled"})
         parts.append(_by_month(series, source, shares[name]).assign(species=name))
     table = pd.concat(parts).assign(sector="commercial")
+    if history.gears:
+        table = _by_gear(table, dated, history.gears, history.share_years)
     if history.recreational:
         table = pd.concat([table, _recreational(history.recreational, history.first_year, shares, inputs)])
     names = [BASE, *(run.name for run in history.sensitivity)]
@@ -45,9 +49,29 @@ def catch_history(frame: pd.DataFrame, catch: list[str], history: History, input
         raise InputError(f"The sensitivity runs need different names, and none may be '{BASE}'. Rename one.")
     table = table.sort_values(["sector", "species", "year", "month"], ignore_index=True)
     runs = [scale_catch(table, run.multiplier, years=run.years, sector=run.sector) for run in history.sensitivity]
-    return pd.concat([run_table.assign(run=name) for name, run_table in zip(names, [table, *runs], strict=True)])[
-        _COLUMNS
-    ]
+    table = pd.concat([run_table.assign(run=name) for name, run_table in zip(names, [table, *runs], strict=True)])
+    return table[_COLUMNS + ["gear"] * bool(history.gears)]
+
+
+def _by_gear(table: pd.DataFrame, records: pd.DataFrame, section: Gears, share_years: int) -> pd.DataFrame:
+    """A row for each gear: its recorded share of the month's catch, or else the modelled one."""
+    gear = records[section.column].dropna().astype(str).str.removesuffix(".0").rename("gear")
+    if section.rising and section.rising not in set(gear):
+        raise InputError(f"No record has the gear '{section.rising}'. {suggest(section.rising, gear.unique())}")
+    first, last = section.years or np.unique(records["year"])[:share_years][[0, -1]]
+    parts = []
+    for name, rows in table.set_index(["year", "month"]).groupby("species"):
+        known = records.loc[gear.index]
+        recorded = known[name].groupby([known["year"], known["month"], gear]).sum().unstack(fill_value=0)
+        early = recorded[recorded.index.get_level_values("year").isin(range(first, last + 1))]
+        if not early.sum().sum() > 0:
+            raise InputError(
+                f"No catch of '{name}' from {first} to {last} has a gear. Give other years under [history.gears]."
+            )
+        shares = recorded.div(recorded.sum(axis=1), axis=0).reindex(rows.index)
+        shares = shares.fillna(gear_shares(early, rows.index, section.rising, str(name)))
+        parts += [rows.assign(gear=each, catch=rows["catch"] * share) for each, share in shares.items()]
+    return pd.concat(parts).reset_index()
 
 
 def _check_joins(landed: pd.Series, logged: pd.Series) -> None:

@@ -67,6 +67,14 @@ class Sensitivity(Settings):
     sector: Literal["commercial", "recreational"] | None = None
 
 
+class Gears(Settings):
+    """``[history.gears]``."""
+
+    column: Name = "gear"
+    rising: Name | None = None
+    years: Years | None = None
+
+
 class History(Settings):
     """``[history]``."""
 
@@ -78,6 +86,7 @@ class History(Settings):
     anchor_years: Count = 1
     first_year: Year | None = None
     incomplete: Years | None = None
+    gears: Gears | None = None
     recreational: Recreational | None = None
     sensitivity: list[Sensitivity] = []
 

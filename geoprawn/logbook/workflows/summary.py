@@ -145,6 +145,7 @@ def _cleaned_records(book: PreparedLogbook) -> pd.DataFrame:
 def _read_columns(book: PreparedLogbook, by: str | None, listing_records: bool) -> list[str]:
     """Read whatever the logbook has, and clean it. Gives the catch columns to report."""
     records, rules = book.records, book.rules
+    gears = rules.history.gears.column if rules.history and rules.history.gears else None
     for role in ("date", "effort", "hours", *(["catch"] if not rules.catch and not records.in_kg else [])):
         records.table.find(role)  # a doubt between two columns must be settled
     catch = records.catch_columns(rules.catch)
@@ -158,6 +159,7 @@ def _read_columns(book: PreparedLogbook, by: str | None, listing_records: bool) 
         records.read(name)
     asked = [*rules.covariates, *filter(None, [by]), *(["fraction_open"] if rules.closures else [])]
     asked += (["year", "month"] if rules.history else []) + (["year"] if rules.landings else [])
+    asked += [gears] if gears else []
     if listing_records:
         asked += (["lunar", "lunar_advance"] if "date" in records.frame else []) + (["region"] if rules.regions else [])
     for name in asked:
