@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 import warnings
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from tests.logbook.fleet import emptying_sets, relative
 
 SEEDS = range(1000, 1040)
 FLEET = "factor(year) + log(hours) + (1|vessel) + (1|grid)"
+FIXED = "factor(year) + offset(log(hours)) + vessel + grid"
 GLMMTMB = f"""
 suppressMessages(library(glmmTMB))
 records <- read.csv(commandArgs(TRUE)[1])
@@ -37,18 +39,19 @@ show("log(catch)", records$catch > 0, gaussian())
 
 def accuracy() -> None:
     """Each fleet's worst year, and how often the 90% limits hold the truth."""
-    for family in ("normal", *WITH_ZEROS):
+    for terms, family in product((FLEET, FIXED), ("normal", *WITH_ZEROS)):
         errors, held, power = [], [], []
         for seed in SEEDS:
             sets = emptying_sets(seed, 20_000)
-            found = standardise(sets, f"{'log(catch)' if family == 'normal' else 'catch'} ~ {FLEET}", family=family)
+            found = standardise(sets, f"{'log(catch)' if family == 'normal' else 'catch'} ~ {terms}", family=family)
             truth, index = relative(sets.groupby("year")["stock"].first()), found.index
             errors.append(np.abs(index["index"] / truth - 1).max())
             held.append(((index["lower"] < truth) & (truth < index["upper"])).mean())
             true_power = np.exp(np.log(sets["power"]).groupby(sets["year"]).mean().diff().sum())
             power.append(found.fishing_power["power"].iloc[-1] / true_power - 1)
         print(
-            f"{family:16} worst year: median {np.median(errors):.1%}, largest {max(errors):.1%}; limits hold "
+            f"{family:16} {'fixed ' if terms == FIXED else 'random'} boats: worst year {np.median(errors):.1%}, "
+            f"largest {max(errors):.1%}, over 12% in {np.greater(errors, 0.12).sum()}; limits hold "
             f"{np.mean(held):.0%}; last year's fishing power {np.median(power):+.1%}"
         )
 

@@ -107,9 +107,14 @@ def abundance_index(
             slopes += gap_slopes @ (known_design.T @ by_cell[known])
         variance += part.variance_of((slopes - weights @ slopes) @ basis)
     empty = _empty_cell_table(strata, rows, included | zero, usable | zero, shares)
-    if empty_rows.any():
-        warn(f"Nothing was caught in {listing(row_names(strata.rows[empty_rows]), 5)}, so the index is 0 there.")
-    shown = np.union1d(rows, np.flatnonzero(empty_rows))
+    everywhere = zero.reshape(strata.shape)[:, columns].all(axis=1)
+    for chosen, outcome in (
+        (empty_rows & everywhere, "so the index is 0 there"),
+        (empty_rows & ~everywhere, "which is left out of the index, since some strata were not fished then"),
+    ):
+        if chosen.any():
+            warn(f"Nothing was caught in {listing(row_names(strata.rows[chosen]), 5)}, {outcome}.")
+    shown = np.union1d(rows, np.flatnonzero(empty_rows & everywhere))
     values, errors, places = np.zeros(len(shown)), np.full(len(shown), np.nan), np.searchsorted(shown, rows)
     values[places], errors[places] = totals, np.sqrt(np.maximum(variance, 0))
     return AbundanceIndex(shown, values / values.mean(), errors, empty)

@@ -13,6 +13,7 @@ from geoprawn.numerics import Floats
 LOWEST_POWER, HIGHEST_POWER = 1.05, 1.95  # nearer 1, the density has spikes that rounded catches would fit
 # A level that never failed, or never succeeded, would have an infinite coefficient.
 _NEVER = 1e-7
+_LEAST_DISPERSION = 1e-6  # every catch of a rare species may be one animal
 _NODES, _TERMS = 2000, 20
 _FEW_SCHOOLS, _MOST_SCHOOLS = 8, 36
 
@@ -99,7 +100,7 @@ class Lognormal:
 
     def dispersion(self, free: Floats) -> float:
         """The variance of the log."""
-        return float(np.exp(free[0]))
+        return float(np.exp(free[0])) + _LEAST_DISPERSION
 
     def below(self, predictions: Floats, free: Floats) -> Floats:
         """See `Likelihood`."""

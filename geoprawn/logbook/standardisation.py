@@ -9,14 +9,14 @@ import pandas as pd
 
 from geoprawn.errors import InputError, listing, suggest
 from geoprawn.feedback import assume, inform, warn
-from geoprawn.logbook.design_matrix import Design, Factor, group_means
+from geoprawn.logbook.design_matrix import Design, Factor, combine, group_means
 from geoprawn.logbook.formula import Formula, parse_formula
 from geoprawn.logbook.frames import leave_out, name_list, require
 from geoprawn.logbook.index import abundance_index
 from geoprawn.logbook.influence import boat_columns, fishing_power, influences
 from geoprawn.logbook.model import fit_design
 from geoprawn.logbook.strata import Strata
-from geoprawn.logbook.zeros import WITH_ZEROS, Chances, Parts, barren_blocks, fit_with_zeros
+from geoprawn.logbook.zeros import WITH_ZEROS, Barren, Chances, Parts, barren_blocks, fit_with_zeros
 from geoprawn.numerics import Floats, normal_quantile
 
 FAMILIES = ("normal", "gamma", *WITH_ZEROS)
@@ -128,11 +128,13 @@ def standardise(
         records[list(dict.fromkeys(needed + [c for c in (vessel, "year") if c in records]))], parsed, by, family
     )
     factors = [vessel, *by, *(name for name in parsed.columns if name.lower() in FACTORS)]
-    records, parts = _fitted(records, parsed, factors, by, family)
+    everything = records
+    records, parts, idle = _fitted(records, parsed, factors, by, family)
     fit = parts.catch
     strata = Strata(fit, records, by, abundance, [vessel, *(power or ())])
     chances = Chances(parts.presence, strata) if parts.presence else None
-    standardised = abundance_index(strata, _sizes(strata, records, area_size), chances, parts.barren)
+    sizes = _sizes(strata, records, area_size) * _productive_shares(strata, everything, idle)
+    standardised = abundance_index(strata, sizes, chances, parts.barren)
     nominal, divisor = _nominal(records, parsed, strata, effort)
     nominal, spread = nominal[standardised.rows], np.exp(fit.quantile(level) * standardised.log_errors)
     table = strata.rows.iloc[standardised.rows].reset_index(drop=True)
@@ -168,19 +170,35 @@ def standardise(
 
 def _fitted(
     records: pd.DataFrame, formula: Formula, factors: list[str], index: list[str], family: str
-) -> tuple[pd.DataFrame, Parts]:
-    """The records that bear on the index, and their fit."""
+) -> tuple[pd.DataFrame, Parts, list[Barren]]:
+    """The records that can be fitted, their fit, and the terms for which the rest were left out."""
     design = Design(formula, records, factors)
     if family not in WITH_ZEROS:
         _check_variables(design)
-        return records, Parts(fit_design(design, formula.response.numbers(records), family))
+        return records, Parts(fit_design(design, formula.response.numbers(records), family)), []
     barren = barren_blocks(design, _catches(records, formula))
-    if idle := {block.term.label: rows for block, rows in barren if not block.term.columns & set(index)}:
-        reason = f"from a level of {listing(idle)} that never had a catch, and so says nothing of the index"
-        records = leave_out(records, np.any(list(idle.values()), axis=0), reason, warning=False)
+    if idle := [(block, rows) for block, rows in barren if not block.term.columns & set(index)]:
+        reason = f"from a level of {listing(block.term.label for block, _ in idle)} that never had a catch"
+        records = leave_out(records, np.any([rows for _, rows in idle], axis=0), reason, warning=False)
         design = Design(formula, records, factors)
     _check_variables(design)
-    return records, fit_with_zeros(design, _catches(records, formula), family)
+    return records, fit_with_zeros(design, _catches(records, formula), family), idle
+
+
+def _productive_shares(strata: Strata, everything: pd.DataFrame, idle: list[Barren]) -> Floats:
+    """Each stratum's share of records from ground that ever had a catch, where such ground is nested in it."""
+    if not idle or not strata.factors:
+        return np.ones(strata.shape[1])
+    design = Design(strata.fit.design.formula, everything, [v.columns[0] for v in strata.factors if v.is_column])
+    kept, shares = ~np.any([rows for _, rows in idle], axis=0), np.ones(strata.shape[1])
+    factors = [encoding for v in strata.factors if isinstance(encoding := design.encoded[v], Factor)]
+    for block, rows in idle:
+        if around := [f for f in factors if (f.codes[block.first][block.cell] == f.codes).all()]:
+            group = combine(around, len(rows))[0]
+            shares *= group_means(
+                group_means((~rows).astype(float), group, group.max() + 1)[group[kept]], strata.stratum, len(shares)
+            )[:, 0]
+    return shares
 
 
 def _catches(records: pd.DataFrame, formula: Formula) -> Floats:

@@ -19,9 +19,10 @@ from geoprawn.numerics import Floats
 
 WITH_ZEROS = ("tweedie", "delta-gamma", "delta-lognormal")
 _BINS = 200
+Barren = tuple[Block, NDArray[np.bool_]]
 
 
-def barren_blocks(design: Design, catches: Floats) -> list[tuple[Block, NDArray[np.bool_]]]:
+def barren_blocks(design: Design, catches: Floats) -> list[Barren]:
     """The fixed terms with a level that never had a catch, and that level's records. Their effect is minus infinity."""
     if not catches.any():
         raise InputError("Every catch is zero, so there is no index. Check the catch column and the filters.")

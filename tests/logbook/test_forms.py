@@ -105,3 +105,39 @@ def test_numbered_hauls_are_no_repeats_of_a_boat_s_day():
     for table, warned in (hauls, False), (hauls.drop(columns="haul"), True):
         notes = gp.summarise_logbook(table, min_boats=1).notes
         assert any("boat's day is repeated" in note.text for note in notes) == warned
+
+
+@pytest.fixture
+def by_species():
+    """Thirty days of 6 hours. Cod is always caught, and sole on two in three."""
+    dates = pd.DataFrame({"date": pd.date_range("2020-03-01", periods=30).astype(str), "vessel": "A", "hours": 6})
+    return pd.concat(
+        [dates.assign(species="cod", catch=2), dates[:20].assign(species="sole", catch=1)], ignore_index=True
+    )
+
+
+def discards(rows):
+    return np.where((rows["species"] == "sole") & (rows.index % 2 == 0), "discarded", "landed")
+
+
+@pytest.mark.parametrize(
+    ("columns", "options", "effort", "catch"),
+    [
+        ({"operation_id": lambda t: t.index}, {}, 300, 80),
+        ({"hours": lambda t: 6 / t.groupby("date")["hours"].transform("size")}, {}, 180, 80),
+        ({}, {"rules": {"own_effort": True}}, 300, 80),
+        ({"fate": discards}, {"keep": {"species": "sole"}}, 180, 20),
+        ({"group": lambda t: t["species"] + "fish"}, {"keep": {"group": "solefish"}}, 180, 20),
+        ({"valid": lambda t: np.where(t["species"] == "sole", "no", "yes")}, {}, 180, 60),
+        ({"fate": discards}, {"rules": {"clean": {"exclude": {"fate": ["discarded"]}}}}, 180, 70),
+        ({}, {"rules": {"clean": {"exclude": {"species": ["cod"]}}}}, 120, 20),
+    ],
+)
+def test_only_the_rows_of_one_piece_of_fishing_are_merged(by_species, columns, options, effort, catch):
+    totals = gp.summarise_logbook(by_species.assign(**columns), min_boats=1, **options).tables["totals"]
+    assert totals[["effort", "catch"]].iloc[0].tolist() == pytest.approx([effort, catch])
+
+
+def test_a_species_as_a_term_is_refused_where_its_zeros_have_no_rows(by_species):
+    with pytest.raises(InputError, match="one species at a time"):
+        gp.standardise_logbook(by_species, "catch ~ year + species", family="tweedie")

@@ -108,3 +108,19 @@ def test_the_report_names_the_model(sets, tmp_path, family, said):
     gp.write_results(results, tmp_path / "out")
     assert said in (tmp_path / "out" / "report.html").read_text("utf-8")
     assert pd.read_csv(tmp_path / "out" / "index.csv")["index"].iloc[0] == 0
+
+
+def test_grids_that_never_had_a_catch_shrink_their_area():
+    records = crossed(4, year=range(3), grid=range(6)).assign(area=lambda own: own["grid"] // 3)
+    rate = np.array([[3, 9], [3, 3], [3, 6]])[records["year"], records["area"]] * (records["grid"] < 4)
+    records["catch"] = rate * np.resize([0, 0.5, 1, 2.5], len(records))
+    found = standardise(records, "catch ~ year * area + grid", family="tweedie")
+    np.testing.assert_allclose(found.index["index"], relative([6, 4, 5]), atol=1e-4)
+
+
+@pytest.mark.parametrize("family", ["delta-gamma", "delta-lognormal"])
+def test_where_every_catch_is_one_animal_the_index_is_the_chance(family):
+    records = crossed(year=range(3), vessel=range(6), haul=range(10))
+    records["catch"] = (records["haul"] < np.array([4, 2, 1])[records["year"]]) * 1
+    found = standardise(records, "catch ~ year + (1|vessel)", family=family)
+    np.testing.assert_allclose(found.index["index"], relative([4, 2, 1]), atol=1e-3)

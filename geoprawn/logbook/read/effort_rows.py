@@ -1,19 +1,28 @@
 """Effort where a logbook's rows are not each one piece of it: a row for each species, or no column of effort."""
 
+import re
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
 from geoprawn.errors import plural
-from geoprawn.feedback import assume, collect_notes, warn
-from geoprawn.io.hauls import CLASS, haul_columns, haul_numbers, species_columns
+from geoprawn.feedback import assume, collect_notes
+from geoprawn.io.hauls import CLASS, HAUL_NAMES, haul_columns, haul_numbers, species_columns
 from geoprawn.io.names import USUAL, is_coordinate, key
 from geoprawn.io.numbers import numeric_share
 from geoprawn.io.table import Table
+from geoprawn.io.validity import validity_column, without_invalid
 from geoprawn.logbook.read.columns import ENDS, STARTS, amounts, date_span, header_among, labels, vessel_column
 
-_FEWEST_REPEATS = 3
+_FEWEST_REPEATS, _MANY = 3, 20
+_OF_FISHING = re.compile(
+    r"(fishing)?(op|operation|event|activity|gear|metier|mesh|method|area|zone|region|ground|depth)(id|no|nr|number|code|"
+    r"name|type|size|m|mm)?"
+)
+_OF_FORMS = re.compile(r"(record|log|logbook|logsheet|form)(id|no|nr|number)")
 _EFFORTS, _DATES, _PLACES = (
     {name for role in roles for tier in USUAL[role] for name in tier}
     for roles in (("effort", "hours"), ("date",), ("grid", "site"))
@@ -53,8 +62,16 @@ def _is_repeated(effort: pd.Series, record: pd.Series, species: pd.Series) -> bo
     """Whether each species of a record has the same effort, which is then the record's."""
     spread = effort.groupby([record, species]).sum().groupby(level=0).agg(["min", "max", "size"])
     several = spread.query("size > 1 and max > 0")
-    enough = len(several) >= max(min(_FEWEST_REPEATS, len(spread) / 2), 1)
-    return enough and bool((several["min"] == several["max"]).mean() >= 0.9)
+    if len(several) < max(min(_FEWEST_REPEATS, len(spread) / 2), 1) or (several["min"] == several["max"]).mean() < 0.9:
+        return False
+    # Equal shares add up to one day or to round numbers, or shrink as the species grow in number.
+    logs = np.log(spread.query("max > 0")[["size", "max"]])
+    shrinks = len(logs) >= _MANY and logs["size"].nunique() > 1 and np.polyfit(logs["size"], logs["max"], 1)[0] < -0.7
+    share, whole = several["max"], several["max"] * several["size"]
+    thirds = (
+        np.allclose(whole, whole.round(), atol=0.02) and (((share * 4).round() - share * 4).abs() > 0.1).mean() > 0.3
+    )
+    return not (shrinks or thirds or np.allclose(whole, 1, atol=0.02))
 
 
 @dataclass(frozen=True)
@@ -64,50 +81,57 @@ class SpeciesRows:
     table: Table
     record: pd.Series  # the number of its first row
     wanted: pd.Index
+    chosen: Table  # with the rows that are not valid, and those that are there `twice`
+    twice: pd.Index
 
     @classmethod
     def of(cls, listed: Table, without_duplicates: bool) -> "SpeciesRows | None":
         """The rows of a table that has not been filtered, if it is of that form."""
         if not (species := species_columns(listed)):
             return None
-        parts = [*species, *(header for header in listed.cells if CLASS.fullmatch(key(header)))]
+        named = [listed.column(name) for role, name in listed.reading.columns.items() if role in ("effort", "hours")]
+        efforts = [*named, *(header for header in listed.cells if key(header) in _EFFORTS)]
+        of_a_day = vessel_column(listed) is not None and header_among(listed, (*_DATES, *STARTS)) is not None
+        keys, parts = _roles(listed, species, efforts, of_a_day or header_among(listed, HAUL_NAMES) is not None)
+        if not keys or not (efforts or of_a_day):
+            return None
         keep = {name: values for name, values in listed.reading.keep.items() if listed.column(name) not in parts}
         with collect_notes():
             wanted = listed.filtered().cells.index
-            table = replace(
-                replace(listed, reading=replace(listed.reading, keep=keep)).filtered(), reading=listed.reading
-            )
-        named = [listed.column(name) for role, name in listed.reading.columns.items() if role in ("effort", "hours")]
-        efforts = [*named, *(header for header in table.cells if key(header) in _EFFORTS)]
-        of_a_day = vessel_column(table) is not None and header_among(table, (*_DATES, *STARTS)) is not None
-        keys = _record_columns(table, [*parts, *efforts])
-        if not keys or not (efforts or of_a_day):
-            return None
-        if without_duplicates and of_a_day:
-            twice = table.cells.duplicated()
-            table = replace(table, cells=table.cells[~twice])
-        cells = table.cells
+            chosen = replace(listed, reading=replace(listed.reading, keep=keep)).filtered()
+            chosen = replace(chosen, reading=listed.reading)
+            cells = without_invalid(chosen).cells
+        twice = cells.duplicated() & (without_duplicates and of_a_day)
+        cells = cells[~twice]
         record = cells.groupby(keys, sort=False).ngroup()
         if efforts:
             effort = pd.to_numeric(cells[efforts[0]].str.replace(",", "."), errors="coerce")
-            if len(parts) > len(species):  # each grade of a species repeats it too
-                effort = effort.mask(cells.duplicated([*keys, *species, *efforts]), 0)
-            if not _is_repeated(effort, record, cells[species[0]]):
+            again = cells.duplicated([*keys, *species, *efforts]) & ~cells.duplicated([*keys, *parts, *efforts])
+            if not _is_repeated(effort.mask(again, 0), record, cells[species[0]]):  # each grade repeats it too
                 return None
         elif cells[species[0]].groupby(record).nunique().max() == 1:
             return None
-        if without_duplicates and of_a_day and twice.any():
-            warn(f"{table.path.name}: left out {plural(twice.sum(), 'row')} that repeat another in every column.")
         # Rows that nothing tells apart are of further records.
         further = cells.groupby([*keys, *efforts, *parts], sort=False).cumcount()
         first = cells.index.to_series().groupby([record, further, *(cells[h] for h in efforts)]).transform("first")
-        return cls(table, first, wanted.intersection(cells.index))
+        return cls(replace(chosen, cells=cells), first, wanted.intersection(cells.index), chosen, twice.index[twice])
+
+    def differ_in(self, names: Collection[str]) -> bool:
+        """Whether any of these columns, or the species if it is named, differs among a record's rows."""
+        wanted = {key(name) for name in names}
+        headers = [header for header in self.table.cells if key(header) in wanted]
+        return "species" in wanted or bool(
+            (self.table.cells[headers].groupby(self.record).nunique() > 1).any(axis=None)
+        )
 
     def records(self) -> Table:
         """The first row of each record."""
+        without_invalid(self.chosen).without(
+            self.chosen.cells.index.to_series().isin(self.twice), "that repeat another in every column"
+        )
         assume(
             f"{self.table.path.name} has a row for each record and species. Each record's effort counts once, and a "
-            "species with no row is a catch of zero."
+            "species with no row is a catch of zero. If each row has its own effort, give own_effort = true in --rules."
         )
         return replace(self.table, cells=self.table.cells.loc[self.record.unique()])
 
@@ -117,17 +141,24 @@ class SpeciesRows:
         return values[self.wanted].groupby(self.record).sum(min_count=1).reindex(self.record.unique(), fill_value=0)
 
 
-def _record_columns(table: Table, besides: list[str]) -> list[str]:
-    """The columns that say who fished, where, when and how."""
-    roles = {table.column(name) for role, name in table.reading.columns.items() if role != "catch"}
+def _roles(table: Table, species: list[str], efforts: list[str], detailed: bool) -> tuple[list[str], list[str]]:
+    """The columns that say who fished, where, when and how, and those that tell the parts of a catch apart.
+
+    Other words, such as a fate or a buyer, are of the catch if the records are `detailed` to a haul or a boat's day.
+    """
+    roles = {table.column(name) for role, name in table.reading.columns.items() if role not in ("catch", "valid")}
     known = {*haul_columns(table), *roles, vessel_column(table), header_among(table, ENDS)}
-    top, species = replace(table, cells=table.cells.head(500)), species_columns(table)[0]
-
-    def describes_fishing(header: str) -> bool:
-        if header in known or is_coordinate(header) or key(header) in _PLACES:
-            return True
-        if key(header).endswith(("unit", "units", "id", "comment", "comments")) or numeric_share(top, header) > 0.5:
-            return False
-        return bool(table.cells[header].groupby(table.cells[species]).nunique().max() > 1)
-
-    return [header for header in table.cells if header not in besides and describes_fishing(header)]
+    top, keys, parts = replace(table, cells=table.cells.head(500)), [], list(species)
+    for header, cells in table.cells.items():
+        name = key(header := str(header))
+        if header in (*species, *efforts, validity_column(table)) or name.endswith(("unit", "units")):
+            continue
+        usual = header in known or is_coordinate(header) or name in _PLACES or _OF_FISHING.fullmatch(name)
+        if usual or (_OF_FORMS.fullmatch(name) and not cells.is_unique):
+            keys.append(header)
+        elif CLASS.fullmatch(name):
+            parts.append(header)
+        elif numeric_share(top, header) <= 0.5 and not name.endswith(("id", "comment", "comments")):
+            of_species = cells.groupby(table.cells[species[0]]).nunique().max() == 1
+            (parts if detailed or of_species else keys).append(header)
+    return keys, parts

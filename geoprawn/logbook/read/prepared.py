@@ -10,9 +10,8 @@ import pandas as pd
 from geoprawn.errors import InputError, listing, plural, suggest
 from geoprawn.feedback import inform, warn
 from geoprawn.io.datums import beside_regions
-from geoprawn.io.hauls import HAUL_NAMES, species_columns
+from geoprawn.io.hauls import HAUL_NAMES
 from geoprawn.io.inputs import Inputs
-from geoprawn.io.names import key
 from geoprawn.io.polygons import read_polygons
 from geoprawn.io.reading import Reading
 from geoprawn.io.regions import read_land
@@ -40,7 +39,7 @@ class PreparedLogbook:
     """A logbook on its way to an analysis: call `request_column` for each column, then `finish`.
 
     After that, `frame` holds the records that count towards totals, and `rates` those that are fit for catch rates.
-    Where a file's rows for each species are kept apart, `repeats` are those whose effort an earlier one has.
+    Where a file's rows for each species are kept apart, as the `terms` may need, `record` gives each one's record.
     """
 
     def __init__(
@@ -51,17 +50,16 @@ class PreparedLogbook:
         inputs: Inputs,
         factors: Collection[str] = (),
         numeric: Collection[str] = (),
+        terms: Collection[str] = (),
     ) -> None:
         self.rules, self.inputs, self.reading = rules, inputs, reading
         for_table = beside_regions(reading, inputs.path(rules.regions) if rules.regions else None)
         listed = read_table(inputs.path(path), for_table, filtered=False)
-        rows, self.repeats = SpeciesRows.of(listed, rules.clean.duplicates is True), listed.cells.index[:0]
-        if rows and {"species", *map(key, species_columns(listed))} & {
-            *map(key, factors),
-            *map(key, rules.clean.columns),
-        }:
-            self.repeats, rows = rows.wanted[rows.record[rows.wanted].duplicated()], None
-        table = without_invalid(rows.records() if rows else listed.filtered())
+        rows = None if rules.own_effort else SpeciesRows.of(listed, rules.clean.duplicates is True)
+        self.record: pd.Series | None = None
+        if rows and rows.differ_in([*factors, *terms, *rules.clean.columns]):
+            self.record, rows = rows.record[rows.wanted], None
+        table = rows.records() if rows else without_invalid(listed.filtered())
         self._catches = replace(listed, cells=listed.cells.loc[rows.wanted]) if rows else table
         inputs.simulated |= table.simulated
         inform(f"{table.path.name}: read {plural(len(table.cells), 'record')}.")

@@ -96,6 +96,7 @@ class LogbookRules(Settings):
 
     format_version: Literal[1] = 1
     catch: list[Name] = []
+    own_effort: bool = False
     year_start: Month = 1
     grid_minutes: Annotated[float, Field(gt=0, le=600)] | None = None
     grid_km: Annotated[float, Field(gt=0, le=1000)] | None = None

@@ -20,6 +20,7 @@ from geoprawn.logbook.read.prepared import PreparedLogbook
 from geoprawn.logbook.read.rules import read_rules, read_source
 from geoprawn.logbook.results import IndexResults
 from geoprawn.logbook.standardisation import FACTORS, RATE, Standardised, standardise
+from geoprawn.logbook.zeros import WITH_ZEROS
 from geoprawn.numerics import check_level
 from geoprawn.settings import Settings, validated
 
@@ -133,8 +134,14 @@ def standardise_logbook(
     flags |= {"regions": regions, "land": land, "closures": closures}
     with copy_notes() as notes:
         applied = read_rules(rules, flags, inputs)
-        factors = {*parsed.grouping, *request.index, *{"species"} & set(parsed.columns)} - parsed.arithmetic
-        book = PreparedLogbook(request.logbook, options, applied, inputs, factors, parsed.arithmetic)
+        factors = {*parsed.grouping, *request.index} - parsed.arithmetic
+        terms = [column for term in parsed.terms for column in term.columns]
+        book = PreparedLogbook(request.logbook, options, applied, inputs, factors, parsed.arithmetic, terms)
+        if family in WITH_ZEROS and book.record is not None and book.record.value_counts().nunique() > 1:
+            raise InputError(
+                f"{book.records.table.path} has no row where a species was not caught, so its zeros cannot be "
+                "fitted with the species as a term. Fit one species at a time, with --keep species=NAME."
+            )
         _read_columns(book, parsed, request)
         bare = set(parsed.columns) - factors - parsed.arithmetic
         coded = [name for name in categorical if name in bare and name.lower() not in FACTORS]

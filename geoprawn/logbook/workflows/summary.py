@@ -184,9 +184,9 @@ def _totals_by_time(book: PreparedLogbook, catch: list[str]) -> dict[str, pd.Dat
     if "year" not in frame:
         warn("The logbook has no dates or years, so nothing was totalled by time. Name them with --column date=NAME.")
         return {}
-    if len(book.repeats):
-        frame = frame.copy()
-        frame.loc[frame.index.intersection(book.repeats), list({"effort", "days", "hours"} & set(frame))] = 0
+    if book.record is not None:
+        frame, record = frame.copy(), book.record.reindex(frame.index)
+        frame.loc[record.duplicated() & record.notna(), list({"effort", "days", "hours"} & set(frame))] = 0
     if undated := int(frame["year"].isna().sum() + book.conflicting["year"].isna().sum()):
         warn(f"The totals by time leave out {plural(undated, 'record')} with no date.")
     time = ["year", *(["month"] if "month" in frame else [])]

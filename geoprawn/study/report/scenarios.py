@@ -222,7 +222,9 @@ def scenario_sections(results: StudyResults) -> list[Section]:
         TableBlock(described.rename(columns=lambda name: name.replace("_", " "))),
         f"Biomass (B) is that of year {runs.sizes['year']}, and the rest are yearly means. Each figure is the "
         "median of "
-        f"{runs.sizes['replicate']:,} replicates, with its {level}. Effort is in {runs['effort'].attrs['units']}.",
+        f"{runs.sizes['replicate']:,} replicates, with its {level}. Effort is in {runs['effort'].attrs['units']}."
+        + " A fleet with its own catch_t counts as the main fleet's effort that would fish as hard."
+        * ("by_fleet" in tables),
     ]
     for species, rows in tables["performance"].groupby("species", sort=False):
         performance.append(TableBlock(_wide(rows, ["scenario"], "estimate", _PERFORMANCE), f"Species: {species}"))
