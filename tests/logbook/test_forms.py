@@ -126,6 +126,7 @@ def discards(rows):
         ({"operation_id": lambda t: t.index}, {}, 300, 80),
         ({"hours": lambda t: 6 / t.groupby("date")["hours"].transform("size")}, {}, 180, 80),
         ({}, {"rules": {"own_effort": True}}, 300, 80),
+        ({"hours": lambda t: t["hours"].where(t["species"] == "cod")}, {"keep": {"species": "sole"}}, 180, 20),
         ({"fate": discards}, {"keep": {"species": "sole"}}, 180, 20),
         ({"group": lambda t: t["species"] + "fish"}, {"keep": {"group": "solefish"}}, 180, 20),
         ({"valid": lambda t: np.where(t["species"] == "sole", "no", "yes")}, {}, 180, 60),

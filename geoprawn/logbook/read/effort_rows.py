@@ -104,8 +104,13 @@ class SpeciesRows:
         twice = cells.duplicated() & (without_duplicates and of_a_day)
         cells = cells[~twice]
         record = cells.groupby(keys, sort=False).ngroup()
+        for header in efforts:  # it may stand in only one of a record's rows
+            written = listed.text(header)[cells.index].groupby(record)
+            only = written.transform("first").where(written.transform("nunique") == 1)
+            cells = cells.assign(**{header: only.fillna(cells[header])})
         if efforts:
             effort = pd.to_numeric(cells[efforts[0]].str.replace(",", "."), errors="coerce")
+            effort = effort.fillna(effort.groupby(record).transform("max"))  # a faulty cell is refused later
             again = cells.duplicated([*keys, *species, *efforts]) & ~cells.duplicated([*keys, *parts, *efforts])
             if not _is_repeated(effort.mask(again, 0), record, cells[species[0]]):  # each grade repeats it too
                 return None
