@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoprawn.io.names import USUAL, key
+from geoprawn.io.names import key, usual_names
 from geoprawn.io.table import Table
 
 _ENDS = ("", "id", "no", "nr", "num", "number", "code", "name", "join")
 _HAULS = ("tow", "shot", "haul", "set", "transect", "sample", "event", "trawl", "dive", "quadrat", "replicate", "rep")
 _VISITS = ("station", "st", "site", "date", "year", "quarter", "month", "survey", "cruise", "trip", "vessel", "ship")
 HAUL_NAMES = {word + end for word in _HAULS for end in _ENDS}
-DATE_NAMES = {name for tier in USUAL["date"] for name in tier}
+DATE_NAMES = usual_names("date")
 JOIN_NAMES = HAUL_NAMES | DATE_NAMES | {word + end for word in _VISITS for end in _ENDS} | {"country"}
 _WITHIN_A_VISIT = {"day", "time", "timeshot", "eventtime", "gear", "net", "netid", "netno", "netnumber", "netposition"}
 _SPECIES = re.compile(

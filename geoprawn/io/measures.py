@@ -7,14 +7,14 @@ import pandas as pd
 
 from geoprawn.errors import InputError, listing
 from geoprawn.feedback import inform, warn
-from geoprawn.io.names import USUAL, key
+from geoprawn.io.names import key, usual_names
 from geoprawn.io.numbers import measurements
 from geoprawn.io.table import Table
 from geoprawn.io.units import Density, UnitError, density_in, factor_to, split_header
 
 _UNIT_WORDS = ("unit", "units", "uom")
 _HOURS_IN = dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 1.0) | dict.fromkeys(("min", "mins", "minutes"), 1 / 60)
-_OF_EFFORT = {name for role in ("effort", "hours") for tier in USUAL[role] for name in tier}
+_OF_EFFORT = usual_names("effort", "hours")
 # Darwin Core's names for a value and its unit.
 _PAIRED = {
     "organismquantity": "organismquantitytype",

@@ -137,6 +137,11 @@ def words(header: str) -> list[str]:
     return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", header)]
 
 
+def usual_names(*roles: str) -> set[str]:
+    """The keys of every tier of these roles."""
+    return {name for role in roles for tier in USUAL[role] for name in tier}
+
+
 def known_names(cells: Iterable[str]) -> int:
     """How many different cells of a row are the usual name of some column."""
     return len({key(cell) for cell in cells} & _KNOWN)

@@ -4,7 +4,7 @@ Every combination of levels that occurs gets a column. The columns that repeat o
 zero. Those of a factor's first level come last, so that it becomes the reference, as in R.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -132,6 +132,10 @@ class Block:
         """As `means`, but the sum with a weight for each record."""
         where = np.repeat(group, self.width), self.places(self.cell).ravel()
         return sparse.csr_array(((self.values * weights[:, None]).ravel(), where), shape=(group.max() + 1, columns))
+
+    def nested_in(self, factors: Iterable[Factor]) -> list[Factor]:
+        """Those of the factors that have one level in each of its cells, as areas have in grids."""
+        return [factor for factor in factors if (factor.codes[self.first][self.cell] == factor.codes).all()]
 
     def levels(self) -> list[str]:
         """A name for each column."""

@@ -193,7 +193,7 @@ def _productive_shares(strata: Strata, everything: pd.DataFrame, idle: list[Barr
     kept, shares = ~np.any([rows for _, rows in idle], axis=0), np.ones(strata.shape[1])
     factors = [encoding for v in strata.factors if isinstance(encoding := design.encoded[v], Factor)]
     for block, rows in idle:
-        if around := [f for f in factors if (f.codes[block.first][block.cell] == f.codes).all()]:
+        if around := block.nested_in(factors):
             group = combine(around, len(rows))[0]
             shares *= group_means(
                 group_means((~rows).astype(float), group, group.max() + 1)[group[kept]], strata.stratum, len(shares)

@@ -122,8 +122,7 @@ class Strata:
         design, stock, pick, means = self.fit.design, {block.term for block in self.stock}, [], []
         for block in design.fixed:
             if block.term not in stock:
-                around = [f for f in self.factors.values() if (f.codes[block.first][block.cell] == f.codes).all()]
-                group = combine(around, design.count)[0]
+                group = combine(block.nested_in(self.factors.values()), design.count)[0]
                 means.append(block.means(group, design.columns))
                 pick.append(indicators(group[self._stratum_first][self.cell_stratum], group.max() + 1))
         return pick, means

@@ -10,8 +10,8 @@ import pandas as pd
 
 from geoprawn.errors import plural
 from geoprawn.feedback import assume, collect_notes
-from geoprawn.io.hauls import CLASS, HAUL_NAMES, haul_columns, haul_numbers, species_columns
-from geoprawn.io.names import USUAL, is_coordinate, key
+from geoprawn.io.hauls import CLASS, DATE_NAMES, HAUL_NAMES, haul_columns, haul_numbers, species_columns
+from geoprawn.io.names import is_coordinate, key, usual_names
 from geoprawn.io.numbers import numeric_share
 from geoprawn.io.table import Table
 from geoprawn.io.validity import validity_column, without_invalid
@@ -23,10 +23,7 @@ _OF_FISHING = re.compile(
     r"name|type|size|m|mm)?"
 )
 _OF_FORMS = re.compile(r"(record|log|logbook|logsheet|form)(id|no|nr|number)")
-_EFFORTS, _DATES, _PLACES = (
-    {name for role in roles for tier in USUAL[role] for name in tier}
-    for roles in (("effort", "hours"), ("date",), ("grid", "site"))
-)
+_EFFORTS, _PLACES = usual_names("effort", "hours"), usual_names("grid", "site")
 
 
 def boat_days(table: Table) -> pd.Series | None:
@@ -91,7 +88,7 @@ class SpeciesRows:
             return None
         named = [listed.column(name) for role, name in listed.reading.columns.items() if role in ("effort", "hours")]
         efforts = [*named, *(header for header in listed.cells if key(header) in _EFFORTS)]
-        of_a_day = vessel_column(listed) is not None and header_among(listed, (*_DATES, *STARTS)) is not None
+        of_a_day = vessel_column(listed) is not None and header_among(listed, (*DATE_NAMES, *STARTS)) is not None
         keys, parts = _roles(listed, species, efforts, of_a_day or header_among(listed, HAUL_NAMES) is not None)
         if not keys or not (efforts or of_a_day):
             return None
@@ -154,9 +151,10 @@ def _roles(table: Table, species: list[str], efforts: list[str], detailed: bool)
     roles = {table.column(name) for role, name in table.reading.columns.items() if role not in ("catch", "valid")}
     known = {*haul_columns(table), *roles, vessel_column(table), header_among(table, ENDS)}
     top, keys, parts = replace(table, cells=table.cells.head(500)), [], list(species)
+    besides = {*species, *efforts, validity_column(table)}
     for header, cells in table.cells.items():
         name = key(header := str(header))
-        if header in (*species, *efforts, validity_column(table)) or name.endswith(("unit", "units")):
+        if header in besides or name.endswith(("unit", "units")):
             continue
         usual = header in known or is_coordinate(header) or name in _PLACES or _OF_FISHING.fullmatch(name)
         if usual or (_OF_FORMS.fullmatch(name) and not cells.is_unique):

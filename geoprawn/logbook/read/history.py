@@ -59,9 +59,8 @@ def _by_gear(table: pd.DataFrame, records: pd.DataFrame, section: Gears, share_y
     if section.rising and section.rising not in set(gear):
         raise InputError(f"No record has the gear '{section.rising}'. {suggest(section.rising, gear.unique())}")
     first, last = section.years or np.unique(records["year"])[:share_years][[0, -1]]
-    parts = []
+    known, parts = records.loc[gear.index], []
     for name, rows in table.set_index(["year", "month"]).groupby("species"):
-        known = records.loc[gear.index]
         recorded = known[name].groupby([known["year"], known["month"], gear]).sum().unstack(fill_value=0)
         early = recorded[recorded.index.get_level_values("year").isin(range(first, last + 1))]
         if not early.sum().sum() > 0:

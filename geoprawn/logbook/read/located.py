@@ -15,13 +15,14 @@ from geoprawn.errors import InputError, listing, plural
 from geoprawn.feedback import assume, inform, warn
 from geoprawn.io.groups import calendar_months, groups_of
 from geoprawn.io.inputs import Inputs, Source
-from geoprawn.io.measures import in_one_unit, unit_of
-from geoprawn.io.names import USUAL, key
+from geoprawn.io.measures import unit_of
+from geoprawn.io.names import key, usual_names
 from geoprawn.io.points import read_located
 from geoprawn.io.table import Table
 from geoprawn.logbook.cells import report_hidden_cells
 from geoprawn.logbook.footprints import Footprints, locate, locate_cells, rasterise, summarise_amounts
 from geoprawn.logbook.privacy import MIN_BOATS, count_boats, hidden_cells
+from geoprawn.logbook.read import columns
 from geoprawn.logbook.read.columns import coded_bounds, labels, vessel_column, warn_of_no_boats, without_site
 from geoprawn.logbook.read.effort_rows import boat_days, counted_once
 from geoprawn.numerics import ratio
@@ -59,12 +60,11 @@ def _amounts(table: Table, points: gpd.GeoSeries, value: str | None) -> tuple[pd
     if value in (None, EFFORT) and table.find("effort") is None and (days := boat_days(table)) is not None:
         return days, "boat-days"
     column = table.require("effort") if value is None else table.column(value)
-    amounts = in_one_unit(table, column)
-    table.refuse(column, amounts < 0, "is negative", "Correct it, or leave it blank.")
+    amounts = columns.amounts(table, column)
     if amounts.isna().any():
         warn(f"'{column}' is blank in {plural(amounts.isna().sum(), 'logbook record')}, which add nothing to its sums.")
     if value is None:
-        rivals = {key(header) for header in table.cells} & {name for tier in USUAL["effort"] for name in tier}
+        rivals = {key(header) for header in table.cells} & usual_names("effort")
         guessed = len(rivals) > 1 and "effort" not in table.reading.columns
         (assume if guessed else inform)(f"{table.path.name}: effort is '{column}'.")
     return counted_once(table, points, column, amounts.fillna(0)), unit_of(table, column) or column
