@@ -142,3 +142,9 @@ def test_only_the_rows_of_one_piece_of_fishing_are_merged(by_species, columns, o
 def test_a_species_as_a_term_is_refused_where_its_zeros_have_no_rows(by_species):
     with pytest.raises(InputError, match="one species at a time"):
         gp.standardise_logbook(by_species, "catch ~ year + species", family="tweedie")
+
+
+def test_a_species_in_another_letter_case_does_not_become_zeros_unseen(by_species):
+    by_species.loc[45:, "species"] = "Sole"
+    notes = gp.summarise_logbook(by_species, min_boats=1, keep={"species": "sole"}).notes
+    assert sum(note.warning and "letter case differs" in note.text for note in notes) == 1

@@ -1,7 +1,6 @@
 """What both commands do first: read a logbook, clean it, and add the columns that are asked for."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import geopandas as gpd
@@ -59,8 +58,9 @@ class PreparedLogbook:
         self.record: pd.Series | None = None
         if rows and rows.differ_in([*factors, *terms, *rules.clean.columns]):
             self.record, rows = rows.record[rows.wanted], None
-        table = rows.records() if rows else without_invalid(listed.filtered())
-        self._catches = replace(listed, cells=listed.cells.loc[rows.wanted]) if rows else table
+        kept = listed.filtered()
+        table = rows.records() if rows else without_invalid(kept)
+        self._catches = kept if rows else table
         inputs.simulated |= table.simulated
         inform(f"{table.path.name}: read {plural(len(table.cells), 'record')}.")
         coded = {*factors, *rules.clean.exclude, *rules.clean.agree, *rules.clean.apart}
