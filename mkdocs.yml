@@ -66,6 +66,7 @@ nav:
       - upgrading.md
   - Methods:
       - methods/kriging.md
+      - methods/glmm.md
       - methods/movement.md
       - methods/simulation.md
       - methods/design.md

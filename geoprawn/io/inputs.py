@@ -117,7 +117,7 @@ class Inputs:
             return {
                 name: self._biology(value) if name == "biology" else self.plain(value, labels[name])
                 for name, value in keys.items()
-                if value is not None
+                if value is not None or label == "smooth"  # whose covariates need no file
             }
         if isinstance(keys, Frame | xr.DataArray | os.PathLike):
             return self.named(keys, label)

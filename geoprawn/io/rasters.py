@@ -1,4 +1,4 @@
-"""Reading a drift: a raster, or a table of cell centres."""
+"""Reading a covariate: a raster, or a table of cell centres."""
 
 import warnings
 from dataclasses import replace
@@ -22,21 +22,30 @@ _DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".asc": "AAIGrid"}
 
 
 def read_drift(path: Location, reading: Reading) -> xr.DataArray:
-    """A GeoTIFF, an ASCII grid, ``FILE.nc#VARIABLE``, or ``TABLE#COLUMN``; or a DataArray, or a frame."""
+    """`read_raster`, for kriging with an external drift."""
+    raster = read_raster(path, reading)
+    inform(f"{path.name}: a drift of {raster.shape[1]:,} by {raster.shape[0]:,} pixels, read at sites and cells alike.")
+    return raster
+
+
+def read_raster(path: Location, reading: Reading, column: str | None = None) -> xr.DataArray:
+    """A GeoTIFF, an ASCII grid, ``FILE.nc#VARIABLE``, or ``TABLE#COLUMN``; or a DataArray, or a frame.
+
+    `column` is the one to take from a table that is given without one.
+    """
     file, part = (Path(path.name), None) if isinstance(path, InMemory) else file_and_part(path)
     if isinstance(path, InMemory):
-        raster = _from_memory(path, reading)
+        raster = _from_memory(path, reading, column)
     elif file.suffix.lower() in _DRIVERS:
         raster = _from_raster(file, part)
     elif file.suffix.lower() == ".nc":
         raster = _north_up(_from_netcdf(file, part), file)
     else:
-        raster = _from_table(file, part, reading)
+        raster = _from_table(file, part or column, reading)
     if raster.rio.crs is None:
         if reading.crs is None:
             raise InputError(f"{file} states no CRS. Give it with --crs, or crs in a study.")
         raster = raster.rio.write_crs(reading.given_crs())
-    inform(f"{path.name}: a drift of {raster.shape[1]:,} by {raster.shape[0]:,} pixels, read at sites and cells alike.")
     return raster.rename(path.name)
 
 
@@ -80,13 +89,14 @@ def _from_netcdf(file: Path, variable: str | None) -> xr.DataArray:
         raise InputError(f"{file} cannot be read as netCDF. Save it again, or as a GeoTIFF.") from None
 
 
-def _from_memory(given: InMemory, reading: Reading) -> xr.DataArray:
-    """A DataArray, or a frame of cell centres with one other column."""
+def _from_memory(given: InMemory, reading: Reading, column: str | None) -> xr.DataArray:
+    """A DataArray, or a frame of cell centres with that column or only one other."""
     if isinstance(given.data, xr.DataArray):
         if given.data.squeeze().ndim != 2:
             raise InputError(f"{given} has the dimensions {listing(given.data.dims)}. Select one layer of it.")
         return _north_up(given.data.squeeze(), Path(given.name))
     columns = [str(name) for name in given.frame if name != "geometry" and not is_coordinate(str(name))]
+    columns = [name for name in columns if name == column] or columns
     if len(columns) != 1:
         raise InputError(f"{given} needs one column beside its positions, and has {listing(columns) or 'none'}.")
     return _from_table(given, columns[0], reading)

@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 
-from geoprawn.kriging.model import Cells, KrigingModel, cell_points, kriged_cells
+from geoprawn.kriging.model import KrigingModel, cell_points, kriged_cells
 from geoprawn.kriging.simulate import unconditional
 from geoprawn.kriging.sites import compact_groups
 from geoprawn.kriging.solver import chunks
 from geoprawn.kriging.variogram import MATERN_3_2, correlation
 from geoprawn.numerics import Floats, antithetic
-from geoprawn.space.grid import Grid, nearest_cells
+from geoprawn.space.grid import Grid, block_middles, nearest_cells
 
 _POWER = 1.6  # of the mean, to which the variance of catches is proportional
 _MOST_SITES, _BLOCK_SITES = 2048, 256  # beyond which neighbours are averaged, and their likelihood is taken in blocks
@@ -49,7 +49,7 @@ def density_draws(surface: xr.Dataset, count: int, seed: list[int], covariates: 
     """
     grid, kriged, cells = Grid.of(surface), KrigingModel.of(surface), kriged_cells(surface)
     sites, spacing, mean = kriged.sites, kriged.sites.spacing_km, kriged.sites.values.mean()
-    chosen, block = _blocks(grid, cells, spacing / _BLOCKS_IN_SPACING)
+    chosen, block = block_middles(grid, cells, spacing / _BLOCKS_IN_SPACING)
     points, by_cell = cell_points(surface, grid, chosen), covariates.reshape(len(covariates), grid.rows * grid.columns)
     at_sites, at_cells = by_cell[:, nearest_cells(grid, sites.xy_km)].T, by_cell[:, chosen].T
     terms, cell_terms = _centred_terms(
@@ -67,15 +67,6 @@ def density_draws(surface: xr.Dataset, count: int, seed: list[int], covariates: 
     draws = np.zeros((count, grid.rows * grid.columns), np.float32)
     draws[:, cells] = (mean * np.exp(logs)).astype(np.float32)[:, block]
     return draws
-
-
-def _blocks(grid: Grid, cells: Cells, side_km: float) -> tuple[Cells, Cells]:
-    """The cell nearest the middle of each square block of about this side, and the block of every cell."""
-    side = max(round(side_km / grid.cell_km), 1)
-    (row, down), (column, across) = np.divmod(cells // grid.columns, side), np.divmod(cells % grid.columns, side)
-    order = np.argsort(np.hypot(down - (side - 1) / 2, across - (side - 1) / 2), kind="stable")
-    _, first, block = np.unique((row * grid.columns + column)[order], return_index=True, return_inverse=True)
-    return cells[order[first]], block[np.argsort(order)]
 
 
 def _centred_terms(site_terms: Floats, cell_terms: Floats) -> tuple[Floats, Floats]:

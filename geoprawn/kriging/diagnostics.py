@@ -11,7 +11,7 @@ from scipy import sparse, stats
 from geoprawn.errors import listing
 from geoprawn.feedback import warn
 from geoprawn.kriging.model import KrigingModel, cell_points, kriged_cells
-from geoprawn.kriging.sites import Points
+from geoprawn.kriging.sites import Points, Sites
 from geoprawn.space.grid import Grid
 from geoprawn.space.projection import to_lonlat
 
@@ -31,7 +31,7 @@ ADVICE = {
         "Try another model, or let the variogram be fitted.",
     ),
     "extrapolation": (
-        "Much of the map lies beyond reach of a site, or beyond the drift's values at the sites",
+        "Much of the map lies beyond reach of a site, or beyond a covariate's values at the sites",
         "Give a domain that holds only the surveyed water.",
     ),
     "negatives": (
@@ -42,8 +42,13 @@ ADVICE = {
         "One site carries much of the total, and the upper limit may be too low",
         "Check its record. If it is right, keep it: leaving out large catches biases a total.",
     ),
+    "convergence": ("The GLMM did not converge", "Leave out a smooth, or use kriging."),
+    "residuals": (
+        "The catches do not vary as the GLMM says, so its intervals may be wrong",
+        "Check the largest catches and the zeros, and compare the kriged map.",
+    ),
     "design": (
-        "The kriged total is outside the interval of the design-based one",
+        "The map's total is outside the interval of the design-based one",
         "Sites may crowd where catches are high or low: give the survey's strata, and report both totals.",
     ),
 }
@@ -115,9 +120,7 @@ def cross_validate(surface: xr.Dataset) -> gpd.GeoDataFrame:
 
 def check_surface(surface: xr.Dataset, kriged: KrigingModel) -> list[MapDiagnostic]:
     """Every check that needs only the map and its sites."""
-    checks = [
-        MapDiagnostic("sites", len(kriged.sites) >= _FEW_SITES, len(kriged.sites), f"{len(kriged.sites):,} sites")
-    ]
+    checks = [enough_sites(kriged.sites)]
     if np.ptp(kriged.sites.values) == 0:
         return checks
     grid, cells = Grid.of(surface), kriged_cells(surface)
@@ -130,6 +133,11 @@ def check_surface(surface: xr.Dataset, kriged: KrigingModel) -> list[MapDiagnost
         checks.append(MapDiagnostic("negatives", added <= _MOST_CLIPPED, added, f"{added:.2%} of the total"))
         checks.append(_largest_tow(kriged, at, grid))
     return checks
+
+
+def enough_sites(sites: Sites) -> MapDiagnostic:
+    """The check of the number of sites."""
+    return MapDiagnostic("sites", len(sites) >= _FEW_SITES, len(sites), f"{len(sites):,} sites")
 
 
 def _of_variogram(kriged: KrigingModel) -> Iterator[MapDiagnostic]:
@@ -154,6 +162,11 @@ def _extrapolation(kriged: KrigingModel, at: Points, estimate: np.ndarray) -> Ma
     if drift is not None and at.drift is not None:
         margin = 0.05 * np.ptp(drift, axis=0)
         supported &= ((at.drift >= drift.min(axis=0) - margin) & (at.drift <= drift.max(axis=0) + margin)).all(axis=1)
+    return extrapolation(supported, estimate)
+
+
+def extrapolation(supported: np.ndarray, estimate: np.ndarray) -> MapDiagnostic:
+    """The check of how much of a map its sites do not support."""
     # Unsurveyed water that is mapped as empty is as doubtful as that mapped as full.
     size = np.abs(estimate) if estimate.any() else np.ones(len(estimate))
     share = max(float(size[~supported].sum() / size.sum()), float(np.mean(~supported)))

@@ -85,38 +85,33 @@ class KrigingModel:
         return corner, step, (total + sites.values.mean()) / (count + 1)
 
     def reached(self, at: Points) -> NDArray[np.bool_]:
-        """Whether points are within reach of a site: the variogram's range, held to 1.5 to 4 site spacings."""
-        reach_km = np.clip(self.variogram.range_km, *(self.sites.spacing_km * np.array(_REACH_IN_SPACINGS)))
-        return KDTree(self.sites.km).query(at.km)[0] <= reach_km
+        """Whether points are within reach of a site."""
+        return within_reach(self.sites, self.variogram.range_km, at)
 
     def stored_in(self, surface: xr.Dataset, cells: Cells, at: Points) -> xr.Dataset:
         """The surface with this record, and with what is known `at` its cells."""
-        sites, shape = self.sites, surface["estimate"].shape
-        coords: dict[str, tuple[tuple[str, ...], Floats]] = {
-            "site_x_km": (("site",), sites.xy_km[:, 0]),
-            "site_y_km": (("site",), sites.xy_km[:, 1]),
-            "site_value": (("site",), sites.values),
-        }
+        shape, coords = surface["estimate"].shape, {}
         for name, dimension in _EXTRAS.items():
             if (at_cells := getattr(at, name)) is not None:
                 raster = np.full((shape[0] * shape[1], at_cells.shape[1]), np.nan)
                 raster[cells] = at_cells
                 coords[f"cell_{name}"] = (("y", "x", dimension), raster.reshape(*shape, -1))
-                coords[f"site_{name}"] = (("site", dimension), getattr(sites, name))
         settings = {name: int(getattr(self, name)) for name in ("neighbours", "clipped", "calibrated")}
         variogram = {f"variogram_{name}": setting for name, setting in vars(self.variogram).items()}
-        return surface.assign_coords(coords).assign_attrs(settings | variogram)
+        return with_sites(surface, self.sites).assign_coords(coords).assign_attrs(settings | variogram)
 
     @classmethod
     def of(cls, surface: xr.Dataset) -> "KrigingModel":
         """The record that a surface carries."""
+        if surface.attrs.get("method") == "glmm":
+            raise InputError(
+                "That map is a GLMM's, and was not kriged. Give the regions, or replicates, to map_records."
+            )
         if "site_value" not in surface.coords or "variogram_model" not in surface.attrs:
             raise InputError("The surface has lost its sites or variogram. Pass the Dataset that krige returned.")
         attrs, prefix = surface.attrs, "variogram_"
-        extras = {name: surface[f"site_{name}"].values for name in _EXTRAS if f"site_{name}" in surface.coords}
-        xy_km = np.column_stack([surface["site_x_km"], surface["site_y_km"]])
         return cls(
-            Sites(xy_km, surface["site_value"].values, **extras),
+            stored_sites(surface),
             Variogram(
                 **{key.removeprefix(prefix): setting for key, setting in attrs.items() if key.startswith(prefix)}
             ),
@@ -124,6 +119,28 @@ class KrigingModel:
             bool(attrs["clipped"]),
             bool(attrs["calibrated"]),
         )
+
+
+def with_sites(surface: xr.Dataset, sites: Sites) -> xr.Dataset:
+    """A survey's map with a record of its sites."""
+    by_site = {"x_km": sites.xy_km[:, 0], "y_km": sites.xy_km[:, 1], "value": sites.values}
+    coords: dict[str, tuple[tuple[str, ...], Floats]] = {f"site_{name}": (("site",), by_site[name]) for name in by_site}
+    for name, dimension in _EXTRAS.items():
+        if (values := getattr(sites, name)) is not None:
+            coords[f"site_{name}"] = (("site", dimension), values)
+    return surface.assign_coords(coords)
+
+
+def stored_sites(surface: xr.Dataset) -> Sites:
+    """The sites that `with_sites` recorded."""
+    extras = {name: surface[f"site_{name}"].values for name in _EXTRAS if f"site_{name}" in surface.coords}
+    return Sites(np.column_stack([surface["site_x_km"], surface["site_y_km"]]), surface["site_value"].values, **extras)
+
+
+def within_reach(sites: Sites, range_km: float, at: Points) -> NDArray[np.bool_]:
+    """Whether points are within a range of a site. That range is held to 1.5 to 4 site spacings."""
+    reach_km = np.clip(range_km, *(sites.spacing_km * np.array(_REACH_IN_SPACINGS)))
+    return KDTree(sites.km).query(at.km)[0] <= reach_km
 
 
 def kriged_cells(surface: xr.Dataset) -> Cells:

@@ -17,8 +17,9 @@ from geoprawn.space.grid import Grid
 
 MOST_VALUES = 250_000_000  # replicates × cells
 _WAVES = 1024
-_BATCH = 50  # replicates that share one set of waves
-_FREEDOM = {EXPONENTIAL: 1, MATERN_3_2: 3, MATERN_5_2: 5}  # twice the smoothness
+BATCH = 50  # replicates that share one set of waves
+MATERN_1 = -1  # the GLMM's shape, which is no variogram's
+_FREEDOM = {EXPONENTIAL: 1, MATERN_1: 2, MATERN_3_2: 3, MATERN_5_2: 5}  # twice the smoothness
 
 
 def simulate_surfaces(surface: xr.Dataset, replicates: int = 100, *, seed: int = 0) -> xr.DataArray:
@@ -66,15 +67,21 @@ def simulate_surfaces(surface: xr.Dataset, replicates: int = 100, *, seed: int =
     sigma = np.sqrt(np.log1p(ratio(sd, estimate) ** 2))
     positions, count = np.vstack([solver.positions, solver.scaled(at.km)]), len(kriged.sites)
     maps = np.full((replicates, grid.rows * grid.columns), np.nan, np.float32)
-    for start in track(range(0, replicates, _BATCH), "Simulating"):
+    for start in track(range(0, replicates, BATCH), "Simulating"):
         rng = np.random.default_rng([seed, start])
         field = np.sqrt(variogram.partial_sill) * unconditional(rng, variogram.shape, positions)
-        tows = field[:count] + rng.normal(0, np.sqrt(variogram.nugget), (count, _BATCH))
+        tows = field[:count] + rng.normal(0, np.sqrt(variogram.nugget), (count, BATCH))
         error = ratio((field[count:] - solver.interpolate(at, tows)) * np.sqrt(factor), sd)
         drawn = estimate * np.exp(sigma * error - sigma**2 / 2) if kriged.clipped else estimate + sd * error
-        maps[start : start + _BATCH, cells] = drawn.T[: replicates - start]
-    template = surface["estimate"]
-    coords = {"replicate": np.arange(1, replicates + 1), **template.coords}
+        maps[start : start + BATCH, cells] = drawn.T[: replicates - start]
+    return as_replicates(surface, maps)
+
+
+def as_replicates(surface: xr.Dataset, maps: np.ndarray) -> xr.DataArray:
+    """Draws by replicate and cell, as a stack of maps that are blank where the surface is."""
+    template, grid = surface["estimate"], Grid.of(surface)
+    maps[:, np.isnan(template.values.ravel())] = np.nan
+    coords = {"replicate": np.arange(1, len(maps) + 1), **template.coords}
     stack = xr.DataArray(
         maps.reshape(-1, *grid.shape), coords, ("replicate", *template.dims), surface.attrs["variable"]
     )
@@ -90,8 +97,8 @@ def unconditional(rng: np.random.Generator, shape: int, positions: Floats) -> Fl
     direction = rng.standard_normal((dimensions, _WAVES))
     quantiles = (np.arange(_WAVES) + rng.random(_WAVES)) / _WAVES
     waves = direction / np.linalg.norm(direction, axis=0) * _frequencies(shape, dimensions, quantiles)
-    heights = (rng.standard_normal((2, _WAVES, _BATCH)) / np.sqrt(_WAVES)).astype(np.float32)
-    fields = np.empty((len(positions), _BATCH))
+    heights = (rng.standard_normal((2, _WAVES, BATCH)) / np.sqrt(_WAVES)).astype(np.float32)
+    fields = np.empty((len(positions), BATCH))
     for chunk in chunks(len(positions), _WAVES):
         turns = positions[chunk] @ waves[: positions.shape[1]] / (2 * np.pi)
         phase = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)

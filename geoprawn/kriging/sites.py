@@ -83,10 +83,13 @@ def compact_groups(km: Floats, most: int) -> list[NDArray[np.intp]]:
     return groups
 
 
-def prepare_sites(frame: gpd.GeoDataFrame, value: str, crs: CRS, label: str = "", drift: Floats | None = None) -> Sites:
+def prepare_sites(
+    frame: gpd.GeoDataFrame, value: str, crs: CRS, label: str = "", drift: Floats | None = None, quiet: bool = False
+) -> Sites:
     """Project the sites, leave out blanks, and average replicates.
 
-    `label` names the values in messages, and `drift` has a row of covariates for each row of the frame.
+    `label` names the values in messages, and `drift` has a row of covariates for each row of the frame. A caller
+    that fits the tows themselves is `quiet` about replicates.
     """
     label = label or f"'{value}'"
     if value not in frame:
@@ -113,7 +116,7 @@ def prepare_sites(frame: gpd.GeoDataFrame, value: str, crs: CRS, label: str = ""
             f"{label} has {len(first):,} distinct sites, and the limit is {MOST_SITES:,}. Map each survey on "
             "its own with --by, or choose some with --keep."
         )
-    if len(first) < len(measured):
+    if len(first) < len(measured) and not quiet:
         inform("Tows at the same position are replicates: their mean stands for the site.")
     values = np.bincount(place, measured[value].to_numpy(float)) / np.bincount(place)
     if drift is not None:

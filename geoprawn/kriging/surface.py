@@ -18,9 +18,10 @@ from geoprawn.kriging.fit import fit_surveys
 from geoprawn.kriging.model import Cells, KrigingModel
 from geoprawn.kriging.pykrige_engine import pykrige_predict
 from geoprawn.kriging.sites import Points, Sites, prepare_sites
+from geoprawn.kriging.totals import positive_limits
 from geoprawn.kriging.variogram import Variogram
 from geoprawn.kriging.water_distance import WaterDistance
-from geoprawn.numerics import Floats
+from geoprawn.numerics import Floats, normal_quantile
 from geoprawn.space.coverage import coverage_km2
 from geoprawn.space.grid import Grid, as_surface, centres_km
 from geoprawn.space.projection import project
@@ -144,9 +145,14 @@ class Mapper:
         return centres_km(self.grid, self.cells)
 
     @cached_property
-    def _targets(self) -> Points:
-        water_km = None if self._water is None else self._water.place(self._centres)
-        return Points(self._centres, drift=self._drift_at(self._centres, "cells"), water_km=water_km)
+    def targets(self) -> Points:
+        """The centres of the cells."""
+        return self.points(self._centres, "cells")
+
+    def points(self, xy_km: Floats, what: str = "positions") -> Points:
+        """Positions with their drift and their place in the water. `what` names them in a message."""
+        water_km = None if self._water is None else self._water.place(xy_km)
+        return Points(xy_km, drift=self._drift_at(xy_km, what), water_km=water_km)
 
     def _drift_at(self, xy_km: Floats, what: str) -> Floats | None:
         columns = [sample(raster, xy_km, self.grid.crs, what) for raster in self.drift]
@@ -185,9 +191,9 @@ class Mapper:
     def surface(self, kriged: KrigingModel, variable: str) -> xr.Dataset:
         """The map. Its attribute `clipped_share` is the share of its total that came of raising negatives to zero."""
         if self.engine == "pykrige":
-            estimate, variance = pykrige_predict(kriged.solver, self._targets, kriged.neighbours)
+            estimate, variance = pykrige_predict(kriged.solver, self.targets, kriged.neighbours)
         else:
-            estimate, variance = kriged.solver.predict(self._targets)
+            estimate, variance = kriged.solver.predict(self.targets)
         added = 0.0
         if kriged.clipped and estimate.min() < 0:
             added = float(-estimate[estimate < 0].sum() / max(estimate[estimate > 0].sum(), np.finfo(float).tiny))
@@ -196,4 +202,13 @@ class Mapper:
         layers[:, self.cells] = estimate, variance * kriged.variance_factor(self._centres)
         surface = as_surface(self.grid, estimate=layers[0], variance=layers[1])
         surface.attrs |= {"variable": variable, "clipped_share": added}
-        return kriged.stored_in(surface, self.cells, self._targets)
+        return kriged.stored_in(surface, self.cells, self.targets)
+
+    def predict(self, surface: xr.Dataset, xy_km: Floats, level: float) -> Floats:
+        """A map's estimate at any positions, and the limits of the true density there, without one tow's noise."""
+        kriged = KrigingModel.of(surface)
+        estimate, variance = kriged.solver.predict(self.points(xy_km, "rows to predict"))
+        sd = np.sqrt(np.maximum(variance - kriged.variogram.nugget, 0) * kriged.variance_factor(xy_km))
+        if kriged.clipped:
+            return positive_limits(np.maximum(estimate, 0), sd, np.array(normal_quantile(level)))
+        return estimate + np.array([[0], [-1], [1]]) * normal_quantile(level) * sd

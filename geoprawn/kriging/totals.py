@@ -93,7 +93,7 @@ def summarise(
     surface: xr.Dataset, zones: Zones, weights: sparse.csr_array, group: str = "all", level: float = 0.9
 ) -> pd.DataFrame:
     """`zonal_fractions` for zones whose weights are already known."""
-    return _table(surface, zones, group, _zone_statistics(surface, zones, weights, level))
+    return zone_table(surface, zones, group, _zone_statistics(surface, zones, weights, level))
 
 
 def summarise_each(
@@ -107,7 +107,7 @@ def summarise_each(
                 for surface, group in surfaces
             ]
             return pd.concat(
-                [_table(surface, zones, group, job.result()) for surface, group, job in track(jobs, "Summing")]
+                [zone_table(surface, zones, group, job.result()) for surface, group, job in track(jobs, "Summing")]
             )
         finally:
             pool.shutdown(cancel_futures=True)
@@ -122,7 +122,8 @@ def _zone_statistics(surface: xr.Dataset, zones: Zones, weights: sparse.csr_arra
     return total, fraction, ratio(weights[:-1] @ reached, zones.area_km2)
 
 
-def _table(surface: xr.Dataset, zones: Zones, group: str, figures: tuple[Floats, ...]) -> pd.DataFrame:
+def zone_table(surface: xr.Dataset, zones: Zones, group: str, figures: tuple[Floats, ...]) -> pd.DataFrame:
+    """The rows for one map, from the totals and the fractions with their limits, and the shares within reach."""
     variable, (total, fraction, covered) = str(surface.attrs["variable"]), figures
     if not surface.attrs["clipped"]:
         warn(f"'{variable}' can be negative, so it is no density and its fractions are not shares of a stock.")

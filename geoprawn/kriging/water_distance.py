@@ -35,6 +35,7 @@ class WaterDistance:
         margin = 0.05 * max(east - west, north - south)
         self._step = float(np.sqrt((east - west + 2 * margin) * (north - south + 2 * margin) / _NODES))
         x, y = (np.arange(low - margin, high + margin, self._step) for low, high in ((west, east), (south, north)))
+        self._bounds_km = np.array([[west - margin, south - margin], [east + margin, north + margin]])
         self._barrier = shapely.transform(barrier, lambda metres: metres / 1000)
         shapely.prepare(self._barrier)
         wet = ~shapely.intersects_xy(self._barrier, x[:, None], y)
@@ -75,6 +76,8 @@ class WaterDistance:
         places = np.einsum("ij,ijk->ik", weight / weight.sum(axis=1, keepdims=True), self._places[near])
         if nodes < _FARTHEST_LOOK and (unseen := ~visible.any(axis=1)).any():
             places[unseen] = self.place(xy_km[unseen], _FARTHEST_LOOK)
+        if nodes < _FARTHEST_LOOK:  # the way to a point beyond the nodes is that much longer
+            places[:, -1] += np.linalg.norm(xy_km - xy_km.clip(*self._bounds_km), axis=1)
         return places
 
 

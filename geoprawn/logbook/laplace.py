@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import optimize
 
 from geoprawn.errors import InputError
-from geoprawn.logbook.likelihoods import Likelihood, Slopes
+from geoprawn.likelihoods import Likelihood, Slopes
 from geoprawn.logbook.mixed_model import Equations, Products
 from geoprawn.logbook.reml import SMALLEST_RATIO, check_identified
 from geoprawn.numerics import Floats

@@ -12,9 +12,9 @@ from scipy.special import expit
 
 from geoprawn.errors import InputError, plural
 from geoprawn.feedback import warn
+from geoprawn.likelihoods import Binomial, Gamma, Likelihood, Tweedie
 from geoprawn.logbook.design_matrix import Block, Codes, Design
 from geoprawn.logbook.laplace import fit_laplace
-from geoprawn.logbook.likelihoods import Binomial, Gamma, Likelihood, Tweedie
 from geoprawn.logbook.mixed_model import Equations, Products
 from geoprawn.logbook.reml import SMALLEST_RATIO, fit_reml
 from geoprawn.numerics import Floats

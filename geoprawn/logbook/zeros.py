@@ -11,8 +11,8 @@ from scipy import sparse, special
 
 from geoprawn.errors import InputError
 from geoprawn.feedback import inform
+from geoprawn.likelihoods import Binomial, Gamma, Lognormal, Tweedie
 from geoprawn.logbook.design_matrix import Block, Codes, Design
-from geoprawn.logbook.likelihoods import Binomial, Gamma, Lognormal, Tweedie
 from geoprawn.logbook.model import CatchRateFit, fit_generalised
 from geoprawn.logbook.strata import Strata, indicators
 from geoprawn.numerics import Floats

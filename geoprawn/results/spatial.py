@@ -3,7 +3,7 @@
 An area is a region, or the piece of one that closures have cut off. The water outside them all comes last.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,9 +15,12 @@ import xarray as xr
 
 from geoprawn.errors import InputError
 from geoprawn.feedback import collect_notes
+from geoprawn.glmm.maps import GlmmMap
+from geoprawn.glmm.totals import area_totals
 from geoprawn.io.write import file_stems
 from geoprawn.kriging.covariance import error_covariance
 from geoprawn.kriging.totals import AreaTotals, sums
+from geoprawn.numerics import Floats
 from geoprawn.plots.chart import Chart
 from geoprawn.results.base import Results
 from geoprawn.settings import ALL
@@ -35,12 +38,17 @@ _MOST_FIELDS = 1_000  # SQLite takes 2,000
 
 @dataclass(frozen=True)
 class Layer:
-    """One variable's map for one group of records. Only a kriged map has `sites`."""
+    """One variable's map for one group of records. Only a survey's map has `sites`.
+
+    From positions in km, their own covariates and a level, `predict` gives estimates stacked on their limits.
+    """
 
     variable: str
     group: str
     surface: xr.Dataset
     sites: gpd.GeoSeries | None = None
+    glmm: GlmmMap | None = None
+    predict: Callable[[Floats, Floats, float], Floats] | None = None
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -52,6 +60,7 @@ class SpatialResults(Results):
     closures: dict[str, shapely.Geometry] = field(default_factory=dict)
     pieces: Pieces | None = None  # the regions as the closures cut them
     layers: list[Layer] = field(default_factory=list)
+    advice: str = ""  # on a method that is likely to make better maps
 
     @property
     def maps(self) -> dict[str, xr.Dataset]:
@@ -133,7 +142,7 @@ class SpatialResults(Results):
         return dataset
 
     def _area_totals(self, layer: Layer, polygons: list[shapely.Geometry]) -> AreaTotals | None:
-        if layer.sites is not None and len(layer.sites) <= _MOST_SITES:
+        if layer.sites is not None and (layer.glmm is not None or len(layer.sites) <= _MOST_SITES):
             with collect_notes(), suppress(InputError):
                 return sum_by_place([replace(layer, group=ALL)], polygons)[layer.variable]
         return None
@@ -181,5 +190,8 @@ def sum_by_place(
             total = sums(layer.surface, weights)
             if not layer.surface.attrs["clipped"] or not total.any():
                 raise unusable_map(layer.variable)
-            totals[layer.variable] = AreaTotals(total, error_covariance(layer.surface, weights) if errors else None)
+            if errors and layer.glmm is not None:
+                totals[layer.variable] = area_totals(layer.surface, layer.glmm, weights)
+            else:
+                totals[layer.variable] = AreaTotals(total, error_covariance(layer.surface, weights) if errors else None)
     return totals

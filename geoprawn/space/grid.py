@@ -175,6 +175,15 @@ def nearest_cells(grid: Grid, xy_km: NDArray[np.float64]) -> NDArray[np.intp]:
     return np.ravel_multi_index((row, column), grid.shape, mode="clip")
 
 
+def block_middles(grid: Grid, cells: NDArray[np.intp], side_km: float) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The cell nearest the middle of each square block of about this side, and the block of every cell."""
+    side = max(round(side_km / grid.cell_km), 1)
+    (row, down), (column, across) = np.divmod(cells // grid.columns, side), np.divmod(cells % grid.columns, side)
+    order = np.argsort(np.hypot(down - (side - 1) / 2, across - (side - 1) / 2), kind="stable")
+    _, first, block = np.unique((row * grid.columns + column)[order], return_index=True, return_inverse=True)
+    return cells[order[first]], block[np.argsort(order)]
+
+
 def as_surface(grid: Grid, **layers: NDArray[np.float64]) -> xr.Dataset:
     """A georeferenced Dataset of layers that hold one value for each cell."""
     surface = xr.Dataset(

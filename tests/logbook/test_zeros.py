@@ -7,8 +7,8 @@ from scipy import special, stats
 
 import geoprawn as gp
 from geoprawn.errors import GeoprawnWarning
+from geoprawn.likelihoods import HIGHEST_POWER, LOWEST_POWER, Tweedie
 from geoprawn.logbook import standardise
-from geoprawn.logbook.likelihoods import HIGHEST_POWER, LOWEST_POWER, Tweedie
 from geoprawn.logbook.zeros import WITH_ZEROS
 from tests.logbook.fleet import crossed, emptying_sets, relative
 

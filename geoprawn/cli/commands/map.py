@@ -24,6 +24,21 @@ def map_command(
         ),
     ] = None,
     by: Annotated[str | None, typer.Option(metavar="COL", help="Map each value of this column on its own.")] = None,
+    method: Annotated[
+        str,
+        typer.Option(
+            metavar="kriging|glmm", help="How a survey is mapped. The GLMM is a spatiotemporal Tweedie model."
+        ),
+    ] = "kriging",
+    smooth: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COL[=FILE[#COL]]", help="A covariate of the GLMM, and its raster or grid. May be repeated."
+        ),
+    ] = None,
+    at: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Also predict at these rows, in predictions.csv.")
+    ] = None,
     cell_km: Annotated[float | None, typer.Option(help="The side of a raster cell.")] = None,
     land: Land = None,
     only: Only = None,
@@ -82,6 +97,9 @@ def map_command(
             regions,
             domain=domain,
             by=by,
+            method=method,
+            smooth=smooth or (),
+            at=at,
             cell_km=cell_km,
             land=land,
             only=only or (),

@@ -1,7 +1,8 @@
 """The command ``map``."""
 
 import re
-from collections.abc import Sequence
+import shlex
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -23,7 +24,7 @@ from geoprawn.io.polygons import read_polygons
 from geoprawn.io.reading import Reading
 from geoprawn.io.regions import choose, hull, read_land
 from geoprawn.io.table import Table, read_table
-from geoprawn.kriging.simulate import MOST_VALUES, simulate_surfaces
+from geoprawn.kriging.simulate import MOST_VALUES, as_replicates, simulate_surfaces
 from geoprawn.logbook.privacy import MIN_BOATS
 from geoprawn.logbook.read.columns import coded_bounds, without_site
 from geoprawn.logbook.read.located import LOGBOOK_MARGIN_KM, Logbook
@@ -35,9 +36,12 @@ from geoprawn.space.projection import local_crs
 from geoprawn.space.zones import Zones, dissolve, make_zones
 from geoprawn.study.results import MapResults
 from geoprawn.survey.read.sites import read_sites
-from geoprawn.survey.read.survey import MappingMethod, Survey
+from geoprawn.survey.read.survey import KRIGING_ONLY, MappingMethod, Survey
+from geoprawn.survey.read.targets import Targets
+from geoprawn.survey.workflows.advice import glmm_advice
 from geoprawn.survey.workflows.estimates import survey_tables
 from geoprawn.survey.workflows.kriging import map_survey, survey_fractions
+from geoprawn.survey.workflows.predictions import prediction_table
 
 _EFFORT_NAMES = {name for tier in USUAL["effort"] for name in tier}
 _MOST_SURVEY_BOATS = 4
@@ -52,6 +56,7 @@ class _MapSettings(Settings):
     points: str
     value: Annotated[list[Name], Field(min_length=1)]
     regions: str
+    at: str | None = None
     domain: str | None = None
     land: str | None = None
     only: list[str] = []
@@ -94,7 +99,7 @@ def _is_logbook(table: Table, points: gpd.GeoSeries, request: _MapSettings) -> b
         )
     say = warn if has_effort or named or fleet else assume
     say(
-        f"{table.path.name} was taken for a survey, so its values were kriged as densities. For amounts, give "
+        f"{table.path.name} was taken for a survey, so its values were mapped as densities. For amounts, give "
         "--records logbook."
         + (" The map shows every record's position, which is confidential if they are fishers'." if boats else "")
     )
@@ -108,6 +113,9 @@ def map_records(
     *,
     domain: FileOrFrame | None = None,
     by: str | None = None,
+    method: str = "kriging",
+    smooth: str | Sequence[str] | Mapping[str, FileOrFrame | xr.DataArray | None] = (),
+    at: FileOrFrame | None = None,
     cell_km: float | None = None,
     land: FileOrFrame | None = None,
     only: str | Sequence[str] = (),
@@ -133,7 +141,7 @@ def map_records(
 ) -> MapResults:
     """Map a survey or a logbook, and sum it by region, as ``geoprawn map`` does.
 
-    A survey's densities are kriged. A logbook's amounts are added up in its cells.
+    A survey's densities are kriged, or fitted by a spatiotemporal GLMM. A logbook's amounts are added up.
 
     Parameters
     ----------
@@ -148,6 +156,13 @@ def map_records(
         regions together.
     by : str, optional
         A column, such as the year, each of whose values is mapped on its own.
+    method : {"kriging", "glmm"}, default "kriging"
+        How a survey is mapped. The GLMM is a Tweedie model of all the groups of `by` together.
+    smooth : str, list of str or dict, optional
+        The GLMM's covariates, as ``"depth=grid.csv#z"`` or ``{"depth": raster}``: a column of the points, and a raster
+        or a table of cell centres that gives it everywhere. One with no raster is kriged from the sites.
+    at : DataFrame, str or Path, optional
+        Rows with positions, and any `by` and `smooth` columns, at which to predict: ``tables["predictions"]``.
     cell_km : float, optional
         The side of a raster cell, in km. By default, a round size that gives 30,000 cells or more.
     land : GeoDataFrame, str or Path, optional
@@ -217,11 +232,12 @@ def map_records(
     if catches and len(catches) != len(values):
         raise InputError("Give --fished-catch once for each --value, in the same order.")
     keys: dict[str, Any] = {"points": inputs.named(points, "points"), "regions": inputs.named(regions, "regions")}
-    keys |= {"value": values, "domain": domain, "land": land, "only": listed(only), "cell_km": cell_km}
+    keys |= {"value": values, "at": at, "domain": domain, "land": land, "only": listed(only), "cell_km": cell_km}
     keys |= {"records": records, "grid_minutes": grid_minutes, "min_boats": min_boats}
     keys |= {"level": level, "replicates": replicates, "seed": seed}
     request = validated(_MapSettings, inputs.plain(keys), "The options")
     keys = {"by": by, "model": model, "range_km": range_km, "anisotropy": anisotropy, "pool_variogram": pool_variogram}
+    keys |= {"method": method, "smooth": smooth}
     keys |= {"drift": listed(drift), "barrier": barrier, "neighbours": neighbours, "engine": engine, "strata": strata}
     keys |= {
         "common_sites": common_sites,
@@ -246,6 +262,7 @@ def _mapped(request: _MapSettings, method: MappingMethod, reading: Reading, inpu
         zones, land = _zones(request, points, LOGBOOK_MARGIN_KM if is_logbook else 0, reading, inputs)
         tables: dict[str, pd.DataFrame] = {}
         datasets: dict[str, xr.Dataset] = {}
+        advice = ""
         if sites is None:
             _refuse_kriging_flags(request, method)
             books = [
@@ -258,9 +275,13 @@ def _mapped(request: _MapSettings, method: MappingMethod, reading: Reading, inpu
             extent = gpd.GeoDataFrame(geometry=[zones.domain], crs=zones.crs)
             grid = Grid.covering(extent, request.cell_km, crs=zones.crs)
             survey = Survey.of(sites, method, reading, inputs)
+            targets = None if request.at is None else Targets.read(inputs.path(request.at), for_table, survey)
             layers = map_survey(survey, values, zones, grid)
             fractions = survey_fractions(layers, zones, level)
             tables, datasets = survey_tables(survey, layers, zones, level)
+            if targets is not None:
+                tables["predictions"] = prediction_table(layers, targets, level)
+            advice = glmm_advice(survey, layers, _glmm_command(request, method, reading, inputs))
             if request.replicates is not None:
                 datasets["simulations"] = _simulations(layers, request.replicates, request.seed)
     return MapResults(
@@ -276,6 +297,7 @@ def _mapped(request: _MapSettings, method: MappingMethod, reading: Reading, inpu
         zones=zones,
         land=land,
         layers=layers,
+        advice=advice,
     )
 
 
@@ -296,7 +318,10 @@ def _zones(
 
 
 def _refuse_kriging_flags(request: _MapSettings, method: MappingMethod) -> None:
-    given = [*method.model_dump(exclude_defaults=True, exclude={"by"}), *(["replicates"] if request.replicates else [])]
+    given = [
+        *method.model_dump(exclude_defaults=True, exclude={"by"}),
+        *(name for name in ("replicates", "at") if getattr(request, name)),
+    ]
     if given:
         flags = listing("--" + name.replace("_", "-") for name in given)
         raise InputError(
@@ -304,14 +329,39 @@ def _refuse_kriging_flags(request: _MapSettings, method: MappingMethod) -> None:
         )
 
 
+def _glmm_command(request: _MapSettings, method: MappingMethod, reading: Reading, inputs: Inputs) -> str | None:
+    """The command that makes these maps, without kriging's own flags. Frames have none."""
+    if inputs.in_memory:
+        return None
+    options = request.model_dump(exclude_defaults=True) | method.model_dump(
+        exclude_defaults=True, exclude=set(KRIGING_ONLY)
+    )
+    options |= {name: given for name, given in reading.settings().items() if given}
+    options["fished_catch"], options["column"] = list(method.fished_catch.values()), options.pop("columns", {})
+    command = ["geoprawn", "map", options.pop("points")]
+    for name, given in options.items():
+        pairs = (
+            [f"{k}={value}" for k in given for value in listed(given[k])]
+            if isinstance(given, Mapping)
+            else listed(given)
+        )
+        command += [word for value in pairs for word in ("--" + name.replace("_", "-"), str(value))]
+    return shlex.join(command)
+
+
 def _simulations(layers: list[Layer], replicates: int, seed: int) -> xr.Dataset:
-    """Every map's conditional simulations, each with random numbers of its own."""
+    """Every map's conditional simulations, each with random numbers of its own. A GLMM's groups are drawn jointly."""
     most = MOST_VALUES // (len(layers) * layers[0].surface["estimate"].size)
     if replicates > most:
         raise InputError(f"These maps allow {most:,} replicates. Give fewer, or raise --cell-km.")
     seeds = np.random.SeedSequence(seed).generate_state(len(layers))
+    first_seeds: dict[int, int] = {}
     maps = [
         simulate_surfaces(layer.surface, replicates, seed=int(layer_seed))
+        if layer.glmm is None
+        else as_replicates(
+            layer.surface, layer.glmm.draws(replicates, [int(first_seeds.setdefault(id(layer.glmm.maps), layer_seed))])
+        )
         for layer, layer_seed in zip(layers, seeds, strict=True)
     ]
     names = {name: ("map", [getattr(layer, name) for layer in layers]) for name in ("variable", "group")}

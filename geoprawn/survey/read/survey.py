@@ -4,15 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from geoprawn.errors import InputError, suggest
+from geoprawn.errors import InputError, listing, suggest
 from geoprawn.io.groups import calendar_months, groups_of
 from geoprawn.io.hauls import species_columns
 from geoprawn.io.inputs import Inputs, Source
@@ -24,18 +24,28 @@ from geoprawn.io.reading import Reading
 from geoprawn.io.table import Table, read_table
 from geoprawn.io.units import density_in
 from geoprawn.numerics import Floats
-from geoprawn.settings import Name, Positive, Settings
+from geoprawn.settings import ALL, Name, Positive, Settings
 from geoprawn.space.projection import near_part
 from geoprawn.survey.read.sites import Sites, read_sites
+from geoprawn.survey.read.smooths import SmoothSource, name_and_file, read_smooth
 from geoprawn.survey.read.tally import TalliedTows, TallySection
 
 _WITHOUT_DATES = "the model is held to it as a mean over the year"
+_AREAS_IN_KM2 = {"km²": 1, "ha": 100, "m²": 1e6, "square nautical mile": 1 / 1.852**2}
+KRIGING_ONLY = ("model", "range_km", "anisotropy", "pool_variogram", "drift", "neighbours", "engine")
+
+
+def label_of(variable: str, group: str) -> str:
+    """A map's name in messages."""
+    return f"'{variable}'" + ("" if group == ALL else f" in '{group}'")
 
 
 class MappingMethod(Settings):
     """How a survey is mapped and summed: the keys of ``[survey]`` that are also flags of ``geoprawn map``."""
 
     by: Name | None = None
+    method: Literal["kriging", "glmm"] = "kriging"
+    smooth: list[Name] = []
     model: Literal["exponential", "spherical", "gaussian", "matern"] = "exponential"
     range_km: Positive | None = None
     anisotropy: bool = False
@@ -49,8 +59,26 @@ class MappingMethod(Settings):
     unfished: Name | None = None
     fished_catch: dict[str, Positive] = {}
 
+    @field_validator("smooth", mode="before")
+    @classmethod
+    def _smooths_as_flags(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            return [f"{name}={file}" if file else name for name, file in given.items()]
+        return [given] if isinstance(given, str) else given
+
     @model_validator(mode="after")
     def _agree(self) -> Self:
+        if self.smooth and self.method != "glmm":
+            raise ValueError("only the GLMM has a smooth. Set the method to glmm, or give kriging a drift.")
+        if self.method == "glmm" and (
+            given := [name for name in KRIGING_ONLY if getattr(self, name) != MappingMethod.model_fields[name].default]
+        ):
+            mend = (
+                "Give a covariate as a smooth." if "drift" in given else "Leave that out, or set the method to kriging."
+            )
+            raise ValueError(f"only kriging has {listing(given)}. {mend}")
+        if len({key(name_and_file(smooth)[0]) for smooth in self.smooth}) < len(self.smooth):
+            raise ValueError("a covariate has two smooths. Keep one.")
         if (self.unfished is None) != (not self.fished_catch):
             raise ValueError("a potential catch needs both the unfished region and the fished catch. Give both.")
         if self.by is None and (self.pool_variogram or self.common_sites):
@@ -74,6 +102,7 @@ class Survey:
     barrier: gpd.GeoDataFrame | None = None
     strata: gpd.GeoDataFrame | None = None
     tally: TalliedTows | None = None
+    smooths: Sequence[SmoothSource] = ()
 
     @classmethod
     def read(cls, section: SurveySection, inputs: Inputs, variables: Sequence[str]) -> "Survey":
@@ -102,7 +131,8 @@ class Survey:
             barrier = near_part(barrier, gpd.GeoDataFrame(geometry=points))
         if method.strata is not None:
             strata = read_polygons(inputs.path(method.strata), reading.for_polygons())
-        return cls(sites, method, drift, barrier, strata, tally)
+        smooths = [read_smooth(smooth, table, points, reading, inputs) for smooth in method.smooth]
+        return cls(sites, method, drift, barrier, strata, tally, smooths)
 
     @property
     def table(self) -> Table:
@@ -126,6 +156,13 @@ class Survey:
             return unit.per_km2, unit.amount
         per_km2 = 1.0 if unit is None else unit.per_km2
         return per_km2, f"{variable} × {'km²' if per_km2 == 1 else 'the area in its unit'}"
+
+    def unit_attributes(self, variable: str) -> dict[str, object]:
+        """`total_unit` for a map's attributes, and the map's own `units` if they are known."""
+        (per_km2, total), unit = self.total_unit(variable), self.sites.units[variable]
+        area = next((name for name, count in _AREAS_IN_KM2.items() if np.isclose(per_km2, count, rtol=1e-4)), None)
+        known = unit is not None and unit.amount is not None and area is not None
+        return {"per_km2": per_km2, "total_unit": total} | ({"units": f"{total} per {area}"} if known else {})
 
     @property
     def path(self) -> Path:

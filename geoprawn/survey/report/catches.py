@@ -6,7 +6,13 @@ from geoprawn.errors import listing, plural
 from geoprawn.report.numbers import number, percent
 from geoprawn.report.page import Block, Page, Picture, Section, TableBlock
 from geoprawn.results.spatial import SpatialResults
-from geoprawn.survey.plots import composition_pies, grade_maps, length_frequencies, maturity_curves, stations_map
+from geoprawn.survey.plots.catches import (
+    composition_pies,
+    grade_maps,
+    length_frequencies,
+    maturity_curves,
+    stations_map,
+)
 from geoprawn.survey.workflows.deck_sheets import MOST_DRAWN
 
 _MOST_REGIONS = 24

@@ -4,7 +4,9 @@ from collections.abc import Collection, Sequence
 from functools import partial
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
+import xarray as xr
 
 from geoprawn.errors import listing
 from geoprawn.kriging.model import KrigingModel
@@ -13,8 +15,9 @@ from geoprawn.report.numbers import interval_label, with_limits
 from geoprawn.report.page import Block, Picture, Section, TableBlock
 from geoprawn.results.spatial import Layer, SpatialResults
 from geoprawn.settings import ALL
-from geoprawn.survey.plots import left_out, variograms
+from geoprawn.survey.plots.catches import left_out, variograms
 from geoprawn.survey.report.catches import catch_sections
+from geoprawn.survey.report.glmm import glmm_sections
 
 BLANK_WATER = "Blank water was not fished, or is hidden because too few boats fished it."
 _MOST_PANELS = 24
@@ -26,12 +29,19 @@ _CHECKS = {
     "extrapolation": "the map is within reach of the sites",
     "negatives": "negative estimates are negligible",
     "largest tow": "no one site dominates",
-    "design": "the kriged and design-based totals agree",
+    "convergence": "the GLMM converged",
+    "residuals": "the residuals are as the GLMM expects",
+    "design": "the mapped and design-based totals agree",
 }
 
 
 def _title(layer: Layer) -> str:
     return layer.variable if layer.group == ALL else layer.group
+
+
+def unit_of(layer: Layer) -> str:
+    """What a map's colours measure: its unit or, where that is not known, its column."""
+    return str(layer.surface.attrs.get("units", layer.variable))
 
 
 def group_maps(layers: Sequence[Layer], results: SpatialResults, name: str = "map") -> Picture:
@@ -42,9 +52,10 @@ def group_maps(layers: Sequence[Layer], results: SpatialResults, name: str = "ma
         if sites is not None and surface.attrs["clipped"]:
             sites = gpd.GeoSeries.from_xy(*(surface[f"site_{axis}_km"].values * 1000 for axis in "xy"))
             catches = surface["site_value"].values
-        shown.append(Panel(_title(layer), surface["estimate"], surface.attrs.get("units", variable), sites, catches))
+        shown.append(Panel(_title(layer), surface["estimate"], unit_of(layer), sites, catches))
     if shown[0].catches is not None:
-        caption = f"{variable}, kriged. A circle's area is in proportion to its site's value, and crosses are zeros."
+        made = "kriged" if layers[0].glmm is None else "from the GLMM"
+        caption = f"{variable}, {made}. A circle's area is in proportion to its site's value, and crosses are zeros."
     elif shown[0].sites is not None:
         caption = f"{variable}, kriged. Dots are sites."
     else:
@@ -86,7 +97,7 @@ def _with_limits(table: pd.DataFrame, name: str) -> list[str]:
 
 
 def _design_blocks(design: pd.DataFrame, results: SpatialResults) -> list[Block]:
-    names = {"area_km2": "area (km²)", "mean_se": "standard error", "kriged_total": "kriged total"}
+    names = {"area_km2": "area (km²)", "mean_se": "standard error", "kriged_total": "mapped total"}
     shown = design.assign(total=_with_limits(design, "total")).drop(columns=["total_se", "total_lower", "total_upper"])
     shown = shown.drop(columns=[name for name in ("group", "sites", "stratum") if (design[name] == ALL).all()])
     shown, pooled = shown.rename(columns=names), design["group"] == ALL
@@ -107,8 +118,24 @@ def _potential_blocks(table: pd.DataFrame) -> list[Block]:
 
 
 def _errors(layers: Sequence[Layer], results: SpatialResults, shared: bool) -> Picture:
+    if layers[0].glmm is not None:
+        logs = [
+            xr.apply_ufunc(np.log1p, layer.surface["variance"] / layer.surface["estimate"] ** 2) ** 0.5
+            for layer in layers
+        ]
+        shown = [
+            Panel(_title(layer), sd, "standard error of log density", layer.sites)
+            for layer, sd in zip(layers, logs, strict=True)
+        ]
+        caption = "The standard error of the density's logarithm. At 0.7, one standard error doubles or halves it."
+        return Picture(
+            f"standard error {layers[0].variable}",
+            partial(surface_maps, results.chart, shown, shared),
+            caption,
+            results.simulated,
+        )
     shown = [
-        Panel(_title(layer), layer.surface["variance"] ** 0.5, f"standard error of {layer.variable}", layer.sites)
+        Panel(_title(layer), layer.surface["variance"] ** 0.5, f"standard error ({unit_of(layer)})", layer.sites)
         for layer in layers
     ]
     subject = f"one tow's {layers[0].variable}" if shared else "one site's value"
@@ -143,7 +170,7 @@ def survey_sections(results: SpatialResults, stocks: Collection[str] | None = No
         errors = [_errors([layer for layer in sets[0] if layer.variable in stocks] or sets[0], results, shared=False)]
         surveys = [[layer for layer in by_variable.get(name, ()) if layer.group != ALL] for name in stocks]
         by_survey += [group_maps(group, results, "surveys") for group in surveys if len(group) > 1]
-    for group in sets:
+    for group in sets if "variograms" in tables else ():
         fits = {
             f"{layer.variable} {layer.group}".removesuffix(f" {ALL}"): KrigingModel.of(layer.surface) for layer in group
         }
@@ -152,12 +179,14 @@ def survey_sections(results: SpatialResults, stocks: Collection[str] | None = No
         if stocks is None:
             caption = "Cross-validation, on square-root scales for a density. Points should lie about the line."
             fitted.append(Picture("cross-validation", partial(left_out, fits), caption, results.simulated))
-    fitted.append(
-        TableBlock(tables["variograms"], "The variograms, with the bias and error of cross-validation", folded=True)
-    )
+    if "variograms" in tables:
+        caption = "The variograms, with the bias and error of cross-validation"
+        fitted.append(TableBlock(tables["variograms"], caption, folded=True))
     return [
+        Section("A method that may do better", [results.advice] if results.advice else []),
         Section("Potential catch", _potential_blocks(tables["potential_catch"]) if "potential_catch" in tables else []),
         Section("Each survey", by_survey),
+        *(glmm_sections(results, layers) if "glmm" in tables else []),
         Section("Design-based estimates", _design_blocks(tables["stratified"], results)),
         Section("Checks of the maps", _check_blocks(tables["checks"])),
         Section("Uncertainty of the maps", errors),

@@ -1,6 +1,6 @@
 """The tables that stand beside a survey's maps: design-based estimates, variograms, checks and potential catch."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 
 import numpy as np
@@ -21,9 +21,11 @@ from geoprawn.space.grid import Grid
 from geoprawn.space.pieces import without_overlaps
 from geoprawn.space.zones import Zones, make_zones
 from geoprawn.survey.design_based import common_sites, potential_catch, stratified
-from geoprawn.survey.read.survey import Survey
+from geoprawn.survey.read.survey import Survey, SurveySection, label_of
+from geoprawn.survey.workflows.advice import glmm_advice
 from geoprawn.survey.workflows.deck_sheets import size_maps, tally_tables
-from geoprawn.survey.workflows.kriging import in_total_units, label_of, survey_fractions
+from geoprawn.survey.workflows.glmm import check_glmm, fit_checks, glmm_tables
+from geoprawn.survey.workflows.kriging import in_total_units, survey_fractions
 
 COMMON = "common"
 
@@ -31,29 +33,52 @@ COMMON = "common"
 def survey_tables(
     survey: Survey, layers: Sequence[Layer], zones: Zones, level: float
 ) -> tuple[dict[str, pd.DataFrame], dict[str, xr.Dataset]]:
-    """The survey's own tables, and any deck sheets' maps of size. Layers that were not kriged are passed over."""
+    """The survey's own tables, and any deck sheets' maps of size. A logbook's layers are passed over."""
     layers = [layer for layer in layers if layer.sites is not None]
     grid = Grid.of(layers[0].surface)
     design = _design_based(survey, layers, zones, grid, level)
     overall = design[(design["stratum"] == ALL) & (design["sites"] == ALL)].set_index(["variable", "group"])
-    fits, rows, against = [], [], {}
+    checks: dict[tuple[str, str], list[MapDiagnostic]] = {}
+    unsaid = fit_checks(layers)  # kriging has warned already of all but the design-based totals
+    fits = []
     for layer in layers:
-        kriged, name = KrigingModel.of(layer.surface), {"variable": layer.variable, "group": layer.group}
-        against[label_of(layer.variable, layer.group)] = design_checks = list(
-            _against_design(overall.loc[layer.variable, layer.group])
-        )
-        for check in check_surface(layer.surface, kriged) + design_checks:
-            advice = "" if check.passed else ". ".join(ADVICE[check.name])
-            finding = {"check": check.name, "passed": check.passed, "value": check.value, "finding": check.finding}
-            rows.append(name | finding | {"advice": advice})
-        fits.append(name | _fit_row(kriged))
-    warn_of(against)
-    tables = {"stratified": design, "variograms": pd.DataFrame(fits), "checks": pd.DataFrame(rows)}
+        name, said = (layer.variable, layer.group), []
+        if layer.glmm is None:
+            kriged = KrigingModel.of(layer.surface)
+            said = check_surface(layer.surface, kriged)
+            fits.append({"variable": layer.variable, "group": layer.group} | _fit_row(kriged))
+        else:
+            unsaid[name] = check_glmm(layer) + unsaid.get(name, [])
+        unsaid[name] = [*unsaid.get(name, []), *_against_design(overall.loc[name])]
+        checks[name] = said + unsaid[name]
+    warn_of({label_of(*name): found for name, found in unsaid.items()})
+    tables = {"stratified": design} | (
+        {"variograms": pd.DataFrame(fits)} if fits else glmm_tables(layers, zones, level)
+    )
+    tables["checks"] = _check_table(unsaid | checks)
+    if isinstance(survey.method, SurveySection):
+        glmm_advice(survey, layers, None)
     if survey.method.unfished is not None:
         tables["potential_catch"] = _potential(survey, layers, zones, level)
     if survey.tally is None:
         return tables, {}
     return tables | tally_tables(survey.tally, zones), size_maps(survey.tally, zones, grid)
+
+
+def _check_table(checks: Mapping[tuple[str, str], Sequence[MapDiagnostic]]) -> pd.DataFrame:
+    rows = [
+        (
+            *name,
+            check.name,
+            check.passed,
+            check.value,
+            check.finding,
+            "" if check.passed else ". ".join(ADVICE[check.name]),
+        )
+        for name, found in checks.items()
+        for check in found
+    ]
+    return pd.DataFrame(rows, columns=["variable", "group", "check", "passed", "value", "finding", "advice"])
 
 
 def _fit_row(kriged: KrigingModel) -> dict[str, object]:
@@ -66,7 +91,7 @@ def _fit_row(kriged: KrigingModel) -> dict[str, object]:
 def _against_design(row: pd.Series) -> Iterator[MapDiagnostic]:
     if row["total_se"] > 1e-9 * abs(row["total"]):
         kriged, total, se = map(figure, row[["kriged_total", "total", "total_se"]])
-        finding = f"kriged {kriged}, design-based {total} with a standard error of {se}"
+        finding = f"mapped {kriged}, design-based {total} with a standard error of {se}"
         passed = bool(row["total_lower"] <= row["kriged_total"] <= row["total_upper"])
         yield MapDiagnostic("design", passed, (row["kriged_total"] - row["total"]) / row["total_se"], finding)
 

@@ -27,14 +27,15 @@ _MOST_SLICES = 6
 _MOST_LABELS = 150
 
 
-def _grid_of(count: int, aspect: float, **shared: bool) -> tuple[Figure, list]:
+def grid_of(count: int, aspect: float, **shared: bool) -> tuple[Figure, list]:
+    """A figure of panels, up to four abreast."""
     columns = 3 if count in (5, 6, 9) else min(count, 4)
     return panels(count, columns, aspect, min(WIDTH, 4.2 * columns), **shared)
 
 
 def variograms(fits: Mapping[str, KrigingModel]) -> Figure:
     """Each fitted variogram over its empirical one."""
-    figure, axes = _grid_of(len(fits), 0.55)
+    figure, axes = grid_of(len(fits), 0.55)
     for panel, (title, kriged) in zip(axes, fits.items(), strict=True):
         empirical = empirical_variogram(kriged.sites, kriged.variogram)
         distance = np.linspace(1e-9, empirical.distance_km.max() * 1.03, 100)
@@ -51,7 +52,7 @@ def variograms(fits: Mapping[str, KrigingModel]) -> Figure:
 
 def left_out(fits: Mapping[str, KrigingModel]) -> Figure:
     """Each site's value against its estimate from the other sites."""
-    figure, axes = _grid_of(len(fits), 0.75)
+    figure, axes = grid_of(len(fits), 0.75)
     for panel, (title, kriged) in zip(axes, fits.items(), strict=True):
         estimate, values = kriged.left_out[0], kriged.sites.values
         panel.scatter(
@@ -130,7 +131,7 @@ def composition_pies(chart: Chart, table: pd.DataFrame) -> Figure:
 def length_frequencies(table: pd.DataFrame) -> Figure:
     """One species' lengths in each region, by sex, as shares of the region's animals."""
     regions, width = table.groupby("region", sort=False), float((table["to_mm"] - table["from_mm"]).iloc[0])
-    figure, axes = _grid_of(len(regions), 0.55, sharex=True, sharey=True)
+    figure, axes = grid_of(len(regions), 0.55, sharex=True, sharey=True)
     place = ((table["from_mm"] - table["from_mm"].min()) / width).round().astype(int)
     edges, handles = table["from_mm"].min() + width * np.arange(place.max() + 2), {}
     for panel, (region, rows) in zip(axes, regions, strict=True):
@@ -148,7 +149,7 @@ def length_frequencies(table: pd.DataFrame) -> Figure:
 def maturity_curves(table: pd.DataFrame) -> Figure:
     """Each species' fitted curve in the months that were surveyed."""
     species = table[table["source"] == "fitted"].groupby("species", sort=False)
-    figure, axes = _grid_of(len(species), 0.6)
+    figure, axes = grid_of(len(species), 0.6)
     for panel, (name, rows) in zip(axes, species, strict=True):
         length = np.linspace(0, 1.7 * rows["length_50_mm"].abs().median(), 100)
         for row, colour in zip(rows.itertuples(), colormaps["viridis"](np.linspace(0, 0.85, len(rows))), strict=True):

@@ -3,6 +3,7 @@
 Each has `free` parameters that may take any real value. Its log density is concave in the prediction.
 """
 
+from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -129,13 +130,15 @@ class Tweedie:
     """A Poisson number of schools with gamma weights, whose variance is φ × mean^power. The link is the log.
 
     The free parameters are the log of φ for catches in units of their mean, and the logit of the power in its range.
+    The density's series is summed at no more than `nodes` sizes of catch.
     """
 
-    def __init__(self, catches: Floats) -> None:
+    def __init__(self, catches: Floats, nodes: int = _NODES) -> None:
         self.values, self._mean = catches, float(catches.mean())
         logs = np.log(catches[catches > 0])
         self._log_sum = logs.sum()
-        self._nodes, self._counts = _summing_rule(logs)
+        self._nodes, self._counts = _summing_rule(logs, nodes)
+        self._series = lru_cache(1)(lambda p, phi: self._counts @ _log_series(self._nodes, p, phi))
 
     def first_guess(self) -> Floats:
         """Each catch, drawn half way to the mean."""
@@ -160,7 +163,7 @@ class Tweedie:
         lean = np.exp((1 - p) * predictions) / phi
         seen, expected = (self.values + _NEVER**2 * self._mean) * lean, np.exp(predictions) * lean
         total = seen.sum() / (1 - p) - expected.sum() / (2 - p) - self._log_sum
-        total += self._counts @ _log_series(self._nodes, p, phi)
+        total += self._series(p, phi)
         weight, skew = (p - 1) * seen + (2 - p) * expected, (2 - p) ** 2 * expected - (p - 1) ** 2 * seen
         return Slopes(total, seen - expected, weight, skew)
 
@@ -186,18 +189,18 @@ class Tweedie:
         return chance
 
 
-def _summing_rule(values: Floats) -> tuple[Floats, Floats]:
+def _summing_rule(values: Floats, most: int) -> tuple[Floats, Floats]:
     """Nodes and weights that give the sum of a smooth function over the values, by cubic interpolation if need be."""
     distinct, counts = np.unique(values, return_counts=True)
-    if len(distinct) <= _NODES:
+    if len(distinct) <= most:
         return distinct, counts.astype(float)
-    nodes, step = np.linspace(distinct[0], distinct[-1], _NODES, retstep=True)
+    nodes, step = np.linspace(distinct[0], distinct[-1], most, retstep=True)
     places = (distinct - distinct[0]) / step
-    first = np.clip(places.astype(int) - 1, 0, _NODES - 4)
-    weights = np.zeros(_NODES)
+    first = np.clip(places.astype(int) - 1, 0, most - 4)
+    weights = np.zeros(most)
     for node in range(4):
         basis = np.prod([(places - first - other) / (node - other) for other in range(4) if other != node], axis=0)
-        weights += np.bincount(first + node, counts * basis, _NODES)
+        weights += np.bincount(first + node, counts * basis, most)
     return nodes, weights
 
 

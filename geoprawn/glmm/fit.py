@@ -1,0 +1,87 @@
+"""Fitting the parameters, and choosing a few sets of them that stand for their uncertainty."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from geoprawn.glmm.laplace import Mode, find_mode, no_effects
+from geoprawn.glmm.model import Model, inverted
+from geoprawn.numerics import Floats
+
+_MOST_STEPS, _HALVINGS = 80, 12
+_LARGEST_STEP = 1.0
+_SETTLED = 0.002  # what one more step could add to the log posterior
+_NUDGE = 0.02
+_LEAST_CURVATURE = 1.0  # a parameter that the catches leave free still has its prior
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The mode, and the `covariance` of the free parameters. `remaining` is what a Newton step would still gain."""
+
+    mode: Mode
+    covariance: Floats
+    remaining: float
+
+    @property
+    def plausible(self) -> Floats:
+        """Rows of free parameters that have the posterior's mean and covariance: the corners of a simplex."""
+        count = len(self.covariance) + 1
+        corners = np.sqrt(2) * np.cos(np.pi * np.outer(np.arange(count) + 0.5, np.arange(1, count)) / count)
+        return self.mode.prior.free + corners @ np.linalg.cholesky(self.covariance).T
+
+
+def near(mode: Mode, free: Floats) -> Mode:
+    """The mode at other parameters."""
+    return find_mode(mode.prior.model, free, mode.effects, mode.curvature)
+
+
+def _hessian(mode: Mode) -> Floats:
+    """By differences of the gradient. Its eigenvalues are made positive."""
+    free = mode.prior.free
+    slopes = np.array([near(mode, free + nudge).gradient - mode.gradient for nudge in _NUDGE * np.eye(len(free))])
+    sizes, axes = np.linalg.eigh((slopes + slopes.T) / (2 * _NUDGE))
+    return (axes * np.maximum(np.abs(sizes), _LEAST_CURVATURE / 2)) @ axes.T
+
+
+def _rough_hessian(model: Model) -> Floats:
+    """The usual information in a survey of this size."""
+    tows, knots = len(model.tows), [len(model.shared_field.knots), sum(len(f.knots) for f in model.group_fields)]
+    fields = [np.array([[1, -0.5], [-0.5, 0.7]]) * (3 + min(count / 5, tows / 15)) for count in knots if count]
+    return block_diag(*fields, *[5.0] * len(model.smooths), 2 + tows / 30, tows / 2, 1 + tows / 10)
+
+
+def _descended(mode: Mode, hessian: Floats) -> Mode:
+    """The method of Broyden, Fletcher, Goldfarb and Shanno."""
+    for _ in range(_MOST_STEPS):
+        step = -np.linalg.solve(hessian, mode.gradient)
+        if -step @ mode.gradient / 2 < _SETTLED:
+            break
+        step /= max(np.abs(step).max() / _LARGEST_STEP, 1)
+        for _ in range(_HALVINGS):
+            tried = near(mode, mode.prior.free + step)
+            if (rise := tried.cost - mode.cost) < 0:
+                break
+            slope = float(step @ mode.gradient)
+            step *= max(slope / (2 * (slope - rise)), 0.1)
+        else:
+            break
+        change, expected = tried.gradient - mode.gradient, hessian @ step
+        if change @ step > 0:
+            hessian = (
+                hessian + np.outer(change, change) / (change @ step) - np.outer(expected, expected) / (expected @ step)
+            )
+        mode = tried
+    return mode
+
+
+def fit_model(model: Model) -> Fit:
+    """The parameters' posterior mode, and their covariance there."""
+    mode, hessian = find_mode(model, model.start, no_effects(model)), _rough_hessian(model)
+    for _ in range(3):
+        mode = _descended(mode, hessian)
+        hessian = _hessian(mode)
+        if (remaining := float(mode.gradient @ np.linalg.solve(hessian, mode.gradient) / 2)) < 25 * _SETTLED:
+            break
+    return Fit(mode, inverted(hessian)[0], remaining)
