@@ -1,32 +1,42 @@
-"""The seconds from pressing Evaluate in headless Chromium to the first look and the answer, beside the command."""
+"""The seconds from pressing Evaluate in headless Chromium to the first look and to the answer, once warm.
+
+Give a study and any flags of ``geoprawn serve``, as in: python -m benchmarks.serve gis_data --replicates 200
+"""
 
 import statistics
+import sys
 import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.timing import in_new_process
+import numpy as np
+
 from tests.app import driving
 
 EXAMPLE = Path(__file__).parent.parent / "gis_data"
+# As shares of the regions' width and height, from the middle of the largest.
+CORNERS = np.array([(-0.09, 0.08), (0.1, 0.11), (0.08, -0.07), (-0.11, -0.1)])
+ROUNDS = 5
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        with driving.serving(EXAMPLE, folder) as address, driving.browser_page() as page:
-            driving.visit(page, address)
-            driving.draw(page, [(143.2, -9.8), (143.55, -9.7), (143.5, -10.1), (143.15, -10.2)])
-            looks, seconds = [], []
-            for number in range(7):
-                driving.drag(page, (143.35, -9.95), (143.35, -9.95 - 0.08 * (-1) ** number))
-                page.locator(".answer").wait_for(state="detached")
-                start = time.perf_counter()
-                driving.first_look(page)
+    study, *flags = sys.argv[1:] or [EXAMPLE]
+    looks, answers = [], []
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        driving.serving(study, folder, *flags) as address,
+        driving.offline_browser() as browser,
+    ):
+        driving.visit(page := driving.new_tab(browser), address)
+        backdrop = page.request.get(f"{address}backdrop").json()
+        size = np.subtract(backdrop["bounds"][2:], backdrop["bounds"][:2])
+        for number in range(ROUNDS):
+            driving.press(page, "New closure")
+            driving.draw(page, (backdrop["regions"][0]["spot"] + CORNERS * size * (1 + number / 10)).tolist())
+            start = time.perf_counter()
+            if driving.first_look(page).startswith("A first look"):
                 looks.append(time.perf_counter() - start)
-                driving.wait_for_answer(page)
-                seconds.append(time.perf_counter() - start)
-        arguments = ["-m", "geoprawn", "evaluate", str(EXAMPLE), "--closure", str(EXAMPLE / "proposal.geojson")]
-        command = in_new_process(arguments, folder=folder)[0]
-    print(f"first look: median {statistics.median(looks):.1f} s")
-    print(
-        f"page: median {statistics.median(seconds):.1f} s, slowest {max(seconds):.1f} s; the command: {command:.0f} s"
-    )
+            driving.answer(page)
+            answers.append(time.perf_counter() - start)
+    for name, seconds in (("first look", looks), ("answer", answers)):
+        if seconds:
+            print(f"{name}: median {statistics.median(seconds):.1f} s, slowest {max(seconds):.1f} s")

@@ -1,61 +1,87 @@
-"""What the page can ask of a study, and the candidate closures that it has evaluated."""
+"""The candidate closures of one study, and the work on them."""
 
+import logging
 import secrets
-import tempfile
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from pathlib import Path, PurePath
+from contextvars import Context
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
+from itertools import count
+from pathlib import Path
 from typing import Any
 
-import geopandas as gpd
-import numpy as np
-import pandas as pd
-import shapely
-
+from geoprawn.app.answers import Answer, first_look_sentence
 from geoprawn.app.first_look import first_look
-from geoprawn.design.outline import geojson_text
+from geoprawn.app.outlines import Outline
+from geoprawn.app.reports import ReportJob, ReportOrder
+from geoprawn.app.terms import Terms
+from geoprawn.design.outline import degrees_and_minutes, geojson_text
 from geoprawn.errors import InputError
-from geoprawn.feedback import Note, collect_notes
-from geoprawn.io.opening import SELF_CONTAINED_SUFFIXES
-from geoprawn.io.polygons import read_polygons
-from geoprawn.io.reading import Reading
-from geoprawn.results.folder import REPORT, write_results
+from geoprawn.feedback import collect_notes, show_progress
 from geoprawn.simulation.projection import check_size
 from geoprawn.simulation.settings import Scenario
-from geoprawn.space.projection import LONLAT, polygonal
+from geoprawn.space.projection import lonlat_bounds, unwrap
 from geoprawn.study.read.data import StudyData
-from geoprawn.study.results import StudyResults
 from geoprawn.study.workflows.closures import closure_scenarios, evaluate_closure
 
-MOST_UPLOAD_BYTES = 5_000_000
-TOO_LARGE = f"The file is over {MOST_UPLOAD_BYTES // 10**6} MB. Simplify it, or use geoprawn evaluate."
+FAILED = "That failed. See the terminal."
 
 
-@dataclass(frozen=True)
-class EvaluatedClosure:
-    """A closure, and what `evaluate` says of it in brief. `key` cannot be guessed, and names it in links."""
+@dataclass
+class Candidate:
+    """A closure, and what is known of it so far. `key` cannot be guessed, and names it in links."""
 
+    number: int
     name: str
-    key: str
-    polygons: gpd.GeoDataFrame
+    outline: Outline
+    terms: Terms
     scenarios: list[Scenario]
-    results: StudyResults
+    key: str = field(default_factory=lambda: secrets.token_hex(12))
+    progress: str = "Waiting"
+    first_look: str | None = None  # blank if there is none to be had
+    removed: bool = False
+    answer: Future[Answer] = field(init=False)
+    report: ReportJob | None = None
 
-    @property
-    def geojson(self) -> str:
-        """The polygon, with its months."""
-        return geojson_text(self.polygons, self.scenarios[1].closure[0].months, self.results.inputs.simulated)
+    def for_page(self) -> dict[str, Any]:
+        """How things stand. It is `busy` while there is more to come."""
+        state: dict[str, Any] = {"key": self.key, "number": self.number, "name": self.name}
+        state |= {"outline": self.outline.key, "terms": self.terms.model_dump(), "busy": not self.answer.done()}
+        if state["busy"]:
+            state |= {"progress": self.progress, "first_look": self.first_look}
+        elif error := self.answer.exception():
+            state["error"] = _reason(error)
+        else:
+            state["answer"] = asdict(self.answer.result())
+        if self.report is None:
+            return state
+        if not self.report.html.done():
+            return state | {"busy": True, "report": {}}
+        error = self.report.html.exception()
+        return state | {"report": {"error": _reason(error)} if error else {"folder": str(self.report.folder)}}
+
+
+def _reason(error: BaseException) -> str:
+    return str(error) if isinstance(error, InputError) else FAILED
+
+
+def _log_fault(job: Future[Any]) -> None:
+    if not job.cancelled() and not isinstance(error := job.exception(), InputError | CancelledError | None):
+        logging.getLogger(__name__).error("geoprawn serve met a fault.", exc_info=error)
 
 
 class Session:
-    """One study. All work goes through `queue`, one job at a time, so that the page stays alive meanwhile."""
+    """One study. Answers are worked out one at a time, and so are reports, but neither holds up the page."""
 
     def __init__(self, data: StudyData, out: Path) -> None:
         check_size(2, len(data.species), data.study.simulation)
-        self.data, self.out, self.queue = data, out, ThreadPoolExecutor(1)
-        self.candidates: dict[str, EvaluatedClosure] = {}
-        self._reports: dict[str, bytes] = {}
+        self.data, self.out = data, out
+        self.candidates: dict[str, Candidate] = {}
+        self.outlines: dict[str, Outline] = {}
+        self._numbers = count(1)
+        self._answers, self._reports = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
 
     def warm_up(self) -> None:
         """Compile the kernel and find any fault in the study, before the first question."""
@@ -66,60 +92,99 @@ class Session:
             evaluate_closure(quick, polygons, closure_scenarios(polygons), brief=True)
         self.data.cache.update(quick.cache)  # none of which depends on the replicates
 
-    def look(self, polygons: gpd.GeoDataFrame, **terms: Any) -> pd.Series | None:
-        """A rough effect, on the terms of `evaluate`. Any fault is left for that to name."""
-        with suppress(InputError):
-            return first_look(self.data, polygons, closure_scenarios(polygons, **terms))
-        return None
-
-    def evaluate(self, polygons: gpd.GeoDataFrame, name: str, **terms: Any) -> EvaluatedClosure:
-        """Evaluate a closure on the terms of `closure_scenarios`, and keep it."""
-        scenarios = closure_scenarios(polygons, **terms)
-        self.data.study.check_scenario(scenarios[1])
+    def keep(self, outline: Outline) -> None:
+        """Hold polygons for the page to refer to. Those that miss the regions are refused, with where they lie."""
+        west, south, east, north = lonlat_bounds(outline.polygons)
+        lat, lon = (south + north) / 2, float(unwrap((west + east) / 2, 0))
         with collect_notes():
-            results = evaluate_closure(self.data, polygons, scenarios, brief=True)
-        results = replace(results, model=None)  # its draws take tens of megabytes, and the page needs only the tables
-        name = name.strip() or f"Candidate {len(self.candidates) + 1}"
-        candidate = EvaluatedClosure(name, secrets.token_hex(12), polygons, scenarios, results)
+            place = f"around {degrees_and_minutes(lat, 'NS')}, {degrees_and_minutes(lon, 'EW')}"
+            self.data.space.water_in(outline.polygons, place)
+        self.outlines[outline.key] = outline
+
+    def add(self, outline: Outline, terms: Terms, name: str = "") -> Candidate:
+        """Start to evaluate a closure. One that is plainly wrong is refused at once, and not kept."""
+        scenarios = terms.scenarios(outline.polygons)
+        self.data.study.check_scenario(scenarios[1])
+        self.keep(outline)
+        number = next(self._numbers)
+        candidate = Candidate(number, self._unused(name.strip() or f"Candidate {number}"), outline, terms, scenarios)
+        candidate.answer = self._answers.submit(self._evaluate, candidate)
+        candidate.answer.add_done_callback(_log_fault)
         self.candidates[candidate.key] = candidate
         return candidate
 
-    def report(self, key: str) -> bytes:
-        """A candidate's whole report. Its results are kept in a new folder under `out`."""
-        if key not in self._reports:
-            candidate = self.candidates[key]
-            folder = next(path for n in range(1, 10**6) if not (path := self.out / f"candidate-{n}").exists())
-            with collect_notes():
-                results = evaluate_closure(self.data, candidate.polygons, candidate.scenarios)
-                title, texts = f"{results.title}: {candidate.name}", {"closure.geojson": candidate.geojson}
-                write_results(replace(results, title=title, texts=texts), folder)
-            self._reports[key] = (folder / REPORT).read_bytes()
-        return self._reports[key]
+    def _unused(self, name: str) -> str:
+        taken = {candidate.name for candidate in self.candidates.values()}
+        return next(own for n in count(1) if (own := name if n == 1 else f"{name} ({n})") not in taken)
 
+    def _evaluate(self, candidate: Candidate) -> Answer:
+        candidate.progress = "Conditioning the model"
+        self._look(candidate)
+        self._attend(candidate)
+        with collect_notes(), show_progress(partial(self._follow, candidate)):
+            results = evaluate_closure(self.data, candidate.outline.polygons, candidate.scenarios, brief=True)
+            return Answer.of(results, candidate.outline.notes)
 
-def drawn(xs: list[Any], ys: list[Any]) -> gpd.GeoDataFrame:
-    """The polygons on the page's map, which is in degrees."""
-    rings = [np.column_stack([x, y]).astype(float) for x, y in zip(xs, ys, strict=True) if len(x) >= 3]
-    shapes = [shapely.Polygon(ring) for ring in rings if np.isfinite(ring).all()]
-    if any(not shape.is_valid and polygonal(shape).area > 0 for shape in shapes):
-        raise InputError("A polygon crosses itself. Move a corner, or delete it and draw it again.")
-    if not any(shape.area > 0 for shape in shapes):
-        raise InputError("There is no polygon yet. Draw one with at least three corners, or upload one.")
-    return gpd.GeoDataFrame(geometry=[shape for shape in shapes if shape.area > 0], crs=LONLAT)
+    def _look(self, candidate: Candidate) -> None:
+        if candidate.first_look is None:
+            candidate.first_look = ""
+            with suppress(Exception):  # the candidate's own evaluation reports any fault, and no other's may suffer
+                rough = Context().run(first_look, self.data, candidate.outline.polygons, candidate.scenarios)
+                candidate.first_look = "" if rough is None else first_look_sentence(rough)
 
+    def _attend(self, working: Candidate) -> None:
+        """Between steps of one candidate's work, give those that wait their first look, and stop if it was removed."""
+        for candidate in list(self.candidates.values()):
+            self._look(candidate)
+        if working.removed:
+            raise CancelledError
 
-def uploaded(filename: str, content: bytes) -> tuple[gpd.GeoDataFrame, list[Note]]:
-    """The polygons of an uploaded file, and what was understood of it. Its name never becomes a path."""
-    suffix = PurePath(filename).suffix.lower()
-    if len(content) > MOST_UPLOAD_BYTES:
-        raise InputError(TOO_LARGE)
-    if suffix not in SELF_CONTAINED_SUFFIXES:
-        raise InputError(
-            f"'{filename}' is not one of {', '.join(SELF_CONTAINED_SUFFIXES)}. Zip a shapefile with all of its parts."
-        )
-    with tempfile.TemporaryDirectory() as folder, collect_notes() as notes:
-        (path := Path(folder) / f"upload{suffix}").write_bytes(content)
-        try:
-            return read_polygons(path, Reading(), named=False, fields=["months"]), notes
-        except InputError as error:
-            raise InputError(str(error).replace(str(path), filename)) from None
+    def _follow(self, candidate: Candidate, steps: Sequence[Any], description: str) -> Iterator[Any]:
+        for done, step in enumerate(steps):
+            candidate.progress = f"{description}: {done / len(steps):.0%}"
+            self._attend(candidate)
+            yield step
+
+    def rename(self, candidate: Candidate, name: str) -> None:
+        """A report bears the name, so one that is under way starts again, and one that was made is let go."""
+        if not (name := name.strip()):
+            raise InputError("A candidate needs a name.")
+        if name == candidate.name:
+            return
+        if self._unused(name) != name:
+            raise InputError(f"Another candidate is called '{name}'. Choose a different name.")
+        report, candidate.name, candidate.report = candidate.report, name, None
+        if report is not None and not report.html.done():
+            report.stop()
+            self.report(candidate)
+
+    def remove(self, candidate: Candidate) -> None:
+        """Forget a candidate, and stop any work on it."""
+        del self.candidates[candidate.key]
+        candidate.removed = True
+        candidate.answer.cancel()
+        if candidate.report is not None:
+            candidate.report.stop()
+
+    def geojson(self, candidate: Candidate) -> str:
+        """The polygon, with its months."""
+        months = candidate.scenarios[1].closure[0].months
+        return geojson_text(candidate.outline.polygons, months, self.data.inputs.simulated)
+
+    def report(self, candidate: Candidate) -> ReportJob:
+        """The candidate's whole report, which is started if need be. Its results go in a new folder under `out`."""
+        if (job := candidate.report) is None or (job.html.done() and job.html.exception()):
+            polygons, notes = candidate.outline.polygons, candidate.outline.notes
+            order = ReportOrder(
+                self.data, candidate.name, polygons, notes, candidate.scenarios, self.geojson(candidate)
+            )
+            job = candidate.report = ReportJob(order, self.out, self._reports, self._answers)
+            job.html.add_done_callback(_log_fault)
+        return job
+
+    def close(self) -> None:
+        """Stop all work."""
+        for candidate in list(self.candidates.values()):
+            self.remove(candidate)
+        self._reports.shutdown()
+        self._answers.shutdown()

@@ -2,10 +2,10 @@
 
 import webbrowser
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
-from geoprawn.app.chart import Backdrop
+from geoprawn.app.backdrop import Backdrop
 from geoprawn.app.server import address_of, listen, run_server
 from geoprawn.app.session import Session
 from geoprawn.feedback import record
@@ -75,7 +75,7 @@ def serve(
         backdrop = Backdrop(data)
         for note in data.notes:
             record(note)
-        with suppress(KeyboardInterrupt):
+        with suppress(KeyboardInterrupt), closing(session):
             ready(address_of(sockets))
             if browser:
                 webbrowser.open(address_of(sockets))
