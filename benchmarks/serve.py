@@ -31,7 +31,7 @@ if __name__ == "__main__":
         size = np.subtract(backdrop["bounds"][2:], backdrop["bounds"][:2])
         for number in range(ROUNDS):
             driving.press(page, "New closure")
-            driving.draw(page, (backdrop["regions"][0]["spot"] + CORNERS * size * (1 + number / 10)).tolist())
+            driving.draw(page, (backdrop["regions"][0]["spots"][0] + CORNERS * size * (1 + number / 10)).tolist())
             start = time.perf_counter()
             if driving.first_look(page).startswith("A first look"):
                 looks.append(time.perf_counter() - start)

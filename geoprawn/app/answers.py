@@ -1,6 +1,6 @@
 """What the page says of a closure. It is all plain text, which the page never reads as HTML."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -31,10 +31,7 @@ class Answer:
         warnings = [note.text for note in [*notes, *results.notes] if note.warning and note.text != caveat]
         cells = {"area (km²)": number(_area_km2(results)), "closed": _timing(results)}
         if projected:
-            cells["effort"] = _effort(results)
-            for row in results.tables["effects"].query("metric in ['spawners', 'mature_males', 'catch']").itertuples():
-                title = f"{row.species} {row.metric.replace('_', ' ')}"
-                cells[title] = with_limits(row.change, row.lower, row.upper, change)
+            cells |= {"effort": _effort(results)} | _effects(results)
         return cls(sentences, warnings, cells)
 
 
@@ -58,7 +55,26 @@ def _effort(results: StudyResults) -> str:
         held = f"to catch {quota}" + ("" if closed.effort is None else f", at most {number(closed.effort)}")
     else:
         held = f"{number(effort)} {results.fishery.effort_unit}".replace(" %", "%")
-    return f"{held}; displaced effort {closed.displaced}"
+    return held + ("; displaced effort leaves" if closed.displaced == "leaves" else "")
+
+
+def _effects(results: StudyResults) -> dict[str, str]:
+    """Each species' changes. Where effort follows a quota or profit, what the closure costs shows in that too."""
+    effects, closed, cells = results.tables["effects"], results.scenarios[1], {}
+    shown = {
+        (row.species, row.metric): with_limits(row.change, row.lower, row.upper, change) for row in effects.itertuples()
+    }
+    for name in effects.loc[effects["metric"] == "catch", "species"]:
+        for metric in (_mature(name, shown), "catch"):
+            cells[f"{name} {metric.replace('_', ' ')}"] = shown[name, metric]
+    if any(closed.quotas(results.fishery)) or any(closed.open_access(results.fishery)):
+        cells["change in effort"] = next(text for (_, metric), text in shown.items() if metric == "effort")
+    return cells
+
+
+def _mature(species: str, measured: Container[tuple[str, str]]) -> str:
+    """Where only males are caught, the eggs do not change, and the males are what a closure protects."""
+    return "mature_males" if (species, "mature_males") in measured else "spawners"
 
 
 def labels(data: StudyData) -> list[str]:
@@ -71,7 +87,7 @@ def first_look_sentence(rough: pd.Series) -> str:
     """The `first_look` at an effect, in words."""
     effects = []
     for name in rough.index.unique("species"):
-        mature = "mature_males" if (name, "mature_males") in rough.index else "spawners"
+        mature = _mature(name, rough.index)
         effects.append(
             f"{name} {mature.replace('_', ' ')} {change(rough[name, mature])} and catch {change(rough[name, 'catch'])}"
         )

@@ -20,7 +20,7 @@ from geoprawn.plots.style import SCALE
 from geoprawn.report.numbers import number
 from geoprawn.results.spatial import Layer
 from geoprawn.settings import ALL
-from geoprawn.space.projection import LONLAT, in_degrees, lonlat_bounds
+from geoprawn.space.projection import LONLAT, in_degrees, lonlat_bounds, polygonal
 from geoprawn.study.read.data import StudyData
 
 _PIXELS = 700
@@ -63,7 +63,11 @@ class Backdrop:
         self.reach = (west - across, max(south - up, -90), east + across, min(north + up, 90))
         self.names = zones.names
         self.regions = shapely.simplify(in_degrees(zones.polygons, zones.crs, self.middle), side / _DETAIL)
-        dry = coast(self.reach) if land is None else in_degrees([land], zones.crs, self.middle)[0]
+        dry = coast(self.reach)
+        if land is not None:  # the study's own land stands as far as it or the regions reach
+            own = in_degrees([land], zones.crs, self.middle)[0]
+            stated = shapely.box(*shapely.total_bounds([own, shapely.box(*self.bounds)]))
+            dry = polygonal(dry.difference(stated).union(polygonal(own)))
         self.land = dry.simplify(side / _DETAIL)
         self.images = self._images(data)
 
@@ -91,7 +95,7 @@ class Backdrop:
             "reach": self.reach,
             "land": rings_of(self.land),
             "regions": [
-                {"name": name, "polygons": rings_of(shape), "spot": shape.point_on_surface().coords[0]}
+                {"name": name, "polygons": rings_of(shape), "spots": _spots(shape)}
                 for name, shape in regions
                 if not shape.is_empty
             ],
@@ -101,6 +105,15 @@ class Backdrop:
             ],
             "colours": [to_hex(colour) for colour in colormaps[SCALE](np.linspace(0, 1, 9))],
         }
+
+
+def _spots(region: shapely.Geometry) -> list[list[float]]:
+    """Where a region's name may stand: in its middle, or else in that of one of its quarters."""
+    region = polygonal(region)
+    (west, south, east, north), (x, y) = region.bounds, region.point_on_surface().coords[0]
+    quarters = shapely.intersection(region, shapely.box(x, y, [west, east, west, east], [north, north, south, south]))
+    parts = [region, *sorted(quarters, key=lambda quarter: -quarter.area)]
+    return shapely.get_coordinates(shapely.point_on_surface(parts)).tolist()
 
 
 def _layers(data: StudyData) -> list[tuple[str, str, Layer]]:

@@ -71,6 +71,7 @@ class _Page(_Handler):
             template.render(
                 title=data.study.name,
                 labels=labels(data),
+                simulated=data.inputs.simulated,
                 projected=bool(data.species),
                 fishery=data.study.fishery,
                 interval=interval_label(data.study.simulation.level).strip(),

@@ -49,6 +49,7 @@ def test_the_page_answers_under_a_study_s_quota(tmp_path):
         answer = session.add(box(STRIP["west"]), Terms()).answer.result()
     assert "The catch is held at a quota of 300 t of prawn" in " ".join(answer.sentences)
     assert "to catch 300 t of prawn" in answer.cells["effort"]
+    assert f"The effort that it takes changes by {answer.cells['change in effort']}." in " ".join(answer.sentences)
 
 
 def test_names_stay_apart_and_a_closure_that_cannot_be_meant_is_not_kept(tmp_path):

@@ -13,8 +13,9 @@ const toBounds = ([west, south, east, north]) => L.latLngBounds([south, west], [
 function angle(value, letters, decimals = 0) {
   const wrapped = value - 360 * Math.round(value / 360)
   const minutes = Number((Math.abs(wrapped) * 60).toFixed(decimals))
+  const side = minutes % (180 * 60) ? letters[Number(wrapped < 0)] : ""
   const rest = (minutes % 60).toFixed(decimals).padStart(decimals ? decimals + 3 : 2, "0")
-  return `${Math.floor(minutes / 60)}°${decimals || minutes % 60 ? `${rest}′` : ""}${letters[Number(wrapped < 0)]}`
+  return `${Math.floor(minutes / 60)}°${decimals || minutes % 60 ? `${rest}′` : ""}${side}`
 }
 
 export class StudyMap {
@@ -30,12 +31,13 @@ export class StudyMap {
     const transformation = new L.Transformation(squeeze / 360, 0, -1 / 360, 0)
     const crs = L.extend({}, L.CRS.Earth, { projection: L.Projection.LonLat, transformation, wrapLng: undefined })
     const still = { zoomAnimation: false, fadeAnimation: false, inertia: false, doubleClickZoom: false }
-    const map = L.map("map", { crs, ...still, zoomSnap: 0, maxZoom: 18, maxBounds: reach, attributionControl: false })
+    const zoom = { zoomSnap: 0, wheelPxPerZoomLevel: 120, maxZoom: 18 }
+    const map = L.map("map", { crs, ...still, ...zoom, maxBounds: reach, attributionControl: false })
     this.leaflet = map.fitBounds(bounds, PADDING).setMinZoom(map.getZoom() - 1)
     map.createPane("images").style.zIndex = 300
     map.createPane("backdrop").style.zIndex = 350
     this.#sheet = map.createPane("labels")
-    L.control.scale({ imperial: false, position: "topright" }).addTo(map)
+    L.control.scale({ imperial: false, maxWidth: 130, position: "topright" }).addTo(map)
     this.#graticule.addTo(map)
     const land = { color: "#8c8570", weight: 0.5, fillColor: "#d9d2c0", fillOpacity: 1, ...FIXED }
     if (backdrop.land.length) L.polygon(toLatLngs(backdrop.land), land).addTo(map)
@@ -46,7 +48,7 @@ export class StudyMap {
     this.label("candidates", [])
     this.label("ticks", [])
     const named = backdrop.regions.length > 1 ? backdrop.regions : []
-    this.label("regions", named.map(({ name, spot }) => ({ text: name, spots: [toLatLngs(spot)] })))
+    this.label("regions", named.map(({ name, spots }) => ({ text: name, spots: toLatLngs(spots) })))
     map.on("move viewreset resize", () => this.#drawGraticule())
     map.on("mousemove", ({ latlng }) => {
       byId("position").textContent = `${angle(latlng.lat, "NS", 2)} ${angle(latlng.lng, "EW", 2)}`
@@ -118,15 +120,16 @@ export class StudyMap {
     for (const { element, colour } of made) this.#sheet.appendChild(element).style.borderColor = colour ?? ""
     for (const label of made) label.size = L.point(label.element.offsetWidth, label.element.offsetHeight)
     this.#labels.set(group, made)
-    this.#placeLabels()
+    this.placeLabels()
   }
 
-  #placeLabels() {
+  /** Labels keep clear of the controls, the drawing's handles and each other. One with no room is hidden. */
+  placeLabels() {
     const container = this.leaflet.getContainer()
     const frame = container.getBoundingClientRect()
     L.DomUtil.setPosition(this.#sheet, this.leaflet.containerPointToLayerPoint([0, 0]))
     const whole = L.bounds([-1, -1], [frame.width + 1, frame.height + 1])
-    const taken = [...container.querySelectorAll(".leaflet-control")].map((control) => {
+    const taken = [...container.querySelectorAll(".leaflet-control, .leaflet-marker-icon")].map((control) => {
       const { left, top, right, bottom } = control.getBoundingClientRect()
       return L.bounds([left - frame.left, top - frame.top], [right - frame.left, bottom - frame.top])
     })

@@ -17,7 +17,7 @@ let fileName = "" // names a candidate that is given no name
 let showing = ""
 
 export const map = new StudyMap(await ask("GET", "/backdrop"))
-export const drawing = new Drawing(map.leaflet, outdate, showHint)
+export const drawing = new Drawing(map.leaflet, outdate, showDrawing)
 map.inUse = () => drawing.inHand
 const candidates = new Candidates(map, { attempt, onopen: open, onchange: showAnswer })
 
@@ -48,7 +48,8 @@ function outdate() {
   byId("changed")?.replaceChildren(changed ? `(${changed} set)` : "")
 }
 
-function showHint() {
+function showDrawing() {
+  map.placeLabels()
   const { areas, sketch, editable } = drawing
   let hint = "Drag a corner to move it, or right-click to delete it. Click an area to remove it."
   if (sketch?.length) hint = "Double-click to finish. Backspace takes back a corner, and Esc cancels."
