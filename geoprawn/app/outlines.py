@@ -37,7 +37,7 @@ class Area(Settings):
 
     rings: list[Annotated[list[Corner], Field(min_length=3)]] = []
     outline: str | None = None
-    part: int = Field(0, ge=0)
+    part: int = Field(default=0, ge=0)
 
 
 def rings_of(shape: shapely.Geometry) -> list[Rings]:

@@ -24,7 +24,7 @@ class Terms(Settings):
     displaced: str = "moves"
     years: ShortText | None = None
     repeat_every_years: int | None = None
-    compliance_percent: float = Field(100, ge=0, le=100)
+    compliance_percent: float = Field(default=100, ge=0, le=100)
     fleet: str | None = None
 
     def scenarios(self, polygons: gpd.GeoDataFrame) -> list[Scenario]:
