@@ -52,6 +52,7 @@ nav:
       - guides/logbooks.md
       - guides/assessments.md
       - guides/closures.md
+      - guides/drawing.md
       - guides/design.md
       - guides/export.md
       - guides/python.md
