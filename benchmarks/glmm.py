@@ -25,6 +25,11 @@ from scipy.interpolate import BSpline
 
 import geoprawn as gp
 from geoprawn.feedback import collect_notes
+from geoprawn.glmm.density import Density
+from geoprawn.glmm.fit import fit_model
+from geoprawn.glmm.model import Model, Tows
+from geoprawn.glmm.posterior import Places, Posterior
+from geoprawn.glmm.smooths import Smooth
 from tests.glmm.seas import SEAS, STRIPS, trials, years_of_tows
 
 Rows = Iterator[dict[str, Any]]
@@ -52,17 +57,42 @@ def ours(known: pd.DataFrame, hidden: pd.DataFrame, **options: Any) -> np.ndarra
     return results.tables["predictions"]["estimate"].to_numpy()
 
 
+def _km(tows: pd.DataFrame) -> np.ndarray:
+    return np.column_stack([tows["lon"] * np.cos(np.radians(tows["lat"].mean())), tows["lat"]]) * 111.2
+
+
+def fit_alone(known: pd.DataFrame, hidden: pd.DataFrame) -> np.ndarray:
+    """The fit and the predictions with their limits, as GPBoost is timed: no reading, maps, totals or checks."""
+    xy, count, years = _km(pd.concat([known, hidden])), len(known), np.unique(known["year"])
+    smooth = Smooth("depth", known["depth"].to_numpy(float))
+    model = Model(Tows(xy[:count], known["y"].to_numpy(), years.searchsorted(known["year"])), [smooth])
+    density, depth = Density(Posterior(fit_model(model))), smooth.scaled(hidden[["depth"]].to_numpy(float))
+    places, predicted = Places(xy[count:], depth, 0 * depth), np.empty(len(hidden))
+    for group, year in enumerate(years):
+        rows = np.flatnonzero(hidden["year"] == year)
+        predicted[rows] = density.predict(places[rows], group, 0.9)[0]
+    return predicted
+
+
 def gpboost(known: pd.DataFrame, hidden: pd.DataFrame) -> np.ndarray:
     """A Tweedie model with the year, a spline of log depth and a Matérn field in Vecchia's approximation."""
     from gpboost import GPModel
 
     tows = pd.concat([known, hidden])
-    xy = np.column_stack([tows["lon"] * np.cos(np.radians(tows["lat"].mean())), tows["lat"]]) * 111.2
+    xy = _km(tows)
     depth = np.log(tows["depth"].clip(known["depth"].min(), known["depth"].max()))
     knots = np.r_[[depth.min()] * 4, depth.quantile([1 / 3, 2 / 3]), [depth.max()] * 4]
-    terms = np.hstack([pd.get_dummies(tows["year"]), BSpline.design_matrix(depth, knots, 3).toarray()[:, 1:]])
+    terms = np.hstack(
+        [
+            np.ones((len(tows), 1)),
+            pd.get_dummies(tows["year"], drop_first=True),
+            BSpline.design_matrix(depth, knots, 3).toarray()[:, 1:],
+        ]
+    )
     count, mean = len(known), known["y"].mean()
-    model = GPModel(gp_coords=xy[:count], likelihood="tweedie", gp_approx="vecchia", num_parallel_threads=1)
+    # Its default, iterative solver takes several times as long on these tows.
+    solver = {"gp_approx": "vecchia", "matrix_inversion_method": "cholesky", "num_parallel_threads": 1}
+    model = GPModel(gp_coords=xy[:count], likelihood="tweedie", **solver)
     model.fit(known["y"].to_numpy() / mean, terms[:count])
     return mean * model.predict(gp_coords_pred=xy[count:], X_pred=terms[count:], predict_response=True)["mu"]
 
@@ -70,6 +100,7 @@ def gpboost(known: pd.DataFrame, hidden: pd.DataFrame) -> np.ndarray:
 def folds(data: str, seed: str = "") -> Rows:
     """Scores of five-fold cross-validation. Predictions are floored at 1% of the mean catch."""
     methods = {"kriging": ours, "glmm": lambda *tows: ours(*tows, method="glmm", smooth="depth")}
+    methods["glmm's fit alone"] = fit_alone
     methods |= {"gpboost": gpboost} if find_spec("gpboost") else {}
     for name, tows in surveys(Path(data)):
         fold = tows["fold"].to_numpy() if not seed else np.random.default_rng(int(seed)).permutation(tows["fold"])

@@ -3,7 +3,6 @@
 Each has `free` parameters that may take any real value. Its log density is concave in the prediction.
 """
 
-from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -138,7 +137,7 @@ class Tweedie:
         logs = np.log(catches[catches > 0])
         self._log_sum = logs.sum()
         self._nodes, self._counts = _summing_rule(logs, nodes)
-        self._series = lru_cache(1)(lambda p, phi: self._counts @ _log_series(self._nodes, p, phi))
+        self._summed = (np.nan, np.nan), np.nan  # the last parameters, and the sum of the series at them
 
     def first_guess(self) -> Floats:
         """Each catch, drawn half way to the mean."""
@@ -163,7 +162,9 @@ class Tweedie:
         lean = np.exp((1 - p) * predictions) / phi
         seen, expected = (self.values + _NEVER**2 * self._mean) * lean, np.exp(predictions) * lean
         total = seen.sum() / (1 - p) - expected.sum() / (2 - p) - self._log_sum
-        total += self._series(p, phi)
+        if self._summed[0] != (p, phi):
+            self._summed = (p, phi), float(self._counts @ _log_series(self._nodes, p, phi))
+        total += self._summed[1]
         weight, skew = (p - 1) * seen + (2 - p) * expected, (2 - p) ** 2 * expected - (p - 1) ** 2 * seen
         return Slopes(total, seen - expected, weight, skew)
 

@@ -1,6 +1,6 @@
 """A smooth's covariate wherever a density is wanted: from its raster or, where that has none, kriged from the tows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from geoprawn.kriging.fit import fit_surveys
 from geoprawn.kriging.model import KrigingModel
 from geoprawn.kriging.sites import SAME_PLACE_KM, Points, Sites
 from geoprawn.kriging.surface import USUAL_NEIGHBOURS
+from geoprawn.kriging.variogram import Variogram
 from geoprawn.numerics import Floats
 
 _MOST_GLOBAL = 400  # sites
@@ -29,27 +30,25 @@ class Covariate:
     raster: xr.DataArray | None
     crs: CRS
 
-    def _kriged(self, rows: slice) -> tuple[KrigingModel, float]:
-        """The kriging of some tows, and its mean squared error in predicting one from those elsewhere."""
+    def _sites(self, rows: slice) -> tuple[Sites, float]:
+        """Some tows as sites, and the mean squared error of a typical variogram in predicting each from the others."""
         tows, values = self.model.tows[rows], self.smooth.scaled(self.smooth.values[rows])
         _, first, place = np.unique(
             np.round(tows.xy_km / SAME_PLACE_KM), axis=0, return_index=True, return_inverse=True
         )
         sites = Sites(tows[first].xy_km, np.bincount(place, values) / np.bincount(place), water_km=tows[first].water_km)
-        # Centred, so that the variogram is not fitted to square roots as a density's is.
-        (variogram,) = fit_surveys([Sites(sites.xy_km, sites.values - 1, water_km=sites.water_km)])
-        kriged = KrigingModel(sites, variogram, USUAL_NEIGHBOURS if len(sites) > _MOST_GLOBAL else 0)
-        return kriged, float(np.mean((kriged.left_out[0][place] - values) ** 2))
+        typical = _kriging(sites, Variogram("exponential", 1, sites.diagonal_km / 2, nugget=0.05))
+        return sites, float(np.mean((typical.left_out[0][place] - values) ** 2))
 
     @cached_property
     def _by_group(self) -> list[KrigingModel]:
         """Depth is best kriged from all the surveys, and temperature from each on its own. The tows show which."""
-        (pooled, error), groups = self._kriged(slice(None)), self.model.groups
+        (pooled, error), groups = self._sites(slice(None)), self.model.groups
         if len(groups) > 1:
-            own, errors = zip(*map(self._kriged, groups), strict=True)
+            own, errors = zip(*map(self._sites, groups), strict=True)
             if np.array(errors)[self.model.tows.group].mean() < _CLEARLY_BETTER * error:
-                return list(own)
-        return [pooled] * len(groups)
+                return list(map(_fitted, own))
+        return [_fitted(pooled)] * len(groups)
 
     def known(self, xy_km: Floats) -> Floats:
         """The raster's values, which are blank where it has none."""
@@ -68,3 +67,12 @@ class Covariate:
             )
             error[blank] = np.sqrt(np.maximum(variance, 0))
         return values, error
+
+
+def _kriging(sites: Sites, variogram: Variogram) -> KrigingModel:
+    return KrigingModel(sites, variogram, USUAL_NEIGHBOURS if len(sites) > _MOST_GLOBAL else 0)
+
+
+def _fitted(sites: Sites) -> KrigingModel:
+    """The values are made negative, so that the variogram is not fitted to their square roots as a density's is."""
+    return _kriging(sites, fit_surveys([replace(sites, values=sites.values - 1)])[0])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from geoprawn.glmm.laplace import Mode, find_mode, no_effects
+from geoprawn.glmm.laplace import Mode, find_mode
 from geoprawn.glmm.model import Model, inverted
 from geoprawn.numerics import Floats
 
@@ -13,6 +13,8 @@ _MOST_STEPS, _HALVINGS = 80, 12
 _LARGEST_STEP = 1.0
 _SETTLED = 0.002  # what one more step could add to the log posterior
 _NUDGE = 0.02
+# For each tow, on the standard deviation of its own effect, the dispersion and the power.
+_NOISE_INFORMATION = np.array([[0.15, 0.1, -0.04], [0.1, 0.35, -0.2], [-0.04, -0.2, 0.2]])
 _LEAST_CURVATURE = 1.0  # a parameter that the catches leave free still has its prior
 
 
@@ -34,7 +36,7 @@ class Fit:
 
 def near(mode: Mode, free: Floats) -> Mode:
     """The mode at other parameters."""
-    return find_mode(mode.prior.model, free, mode.effects, mode.curvature)
+    return find_mode(mode.prior.model, free, mode)
 
 
 def _hessian(mode: Mode) -> Floats:
@@ -49,7 +51,7 @@ def _rough_hessian(model: Model) -> Floats:
     """The usual information in a survey of this size."""
     tows, knots = len(model.tows), [len(model.shared_field.knots), sum(len(f.knots) for f in model.group_fields)]
     fields = [np.array([[1, -0.5], [-0.5, 0.7]]) * (3 + min(count / 5, tows / 15)) for count in knots if count]
-    return block_diag(*fields, *[5.0] * len(model.smooths), 2 + tows / 30, tows / 2, 1 + tows / 10)
+    return block_diag(*fields, *[5.0] * len(model.smooths), np.eye(3) + tows * _NOISE_INFORMATION)
 
 
 def _descended(mode: Mode, hessian: Floats) -> Mode:
@@ -78,7 +80,7 @@ def _descended(mode: Mode, hessian: Floats) -> Mode:
 
 def fit_model(model: Model) -> Fit:
     """The parameters' posterior mode, and their covariance there."""
-    mode, hessian = find_mode(model, model.start, no_effects(model)), _rough_hessian(model)
+    mode, hessian = find_mode(model, model.start), _rough_hessian(model)
     for _ in range(3):
         mode = _descended(mode, hessian)
         hessian = _hessian(mode)

@@ -36,11 +36,6 @@ def split(model: Model, effects: Floats) -> Effects:
     return Effects(shared, groups, tows)
 
 
-def no_effects(model: Model) -> Floats:
-    """All the effects at zero."""
-    return np.zeros(model.to_tows.shape[1])
-
-
 def log_means(model: Model, effects: Floats) -> Floats:
     """The logarithm of each tow's mean."""
     return model.to_tows @ effects
@@ -52,13 +47,20 @@ def gathered(model: Model, by_tow: Floats) -> Floats:
 
 
 class Prior:
-    """The precision of the effects, at some free parameters."""
+    """The precision of the effects, at some free parameters. A field that is as it was `before` is not made again."""
 
-    def __init__(self, model: Model, free: Floats) -> None:
+    shared: FieldPrior
+    groups: list[FieldPrior]
+
+    def __init__(self, model: Model, free: Floats, before: "Prior | None" = None) -> None:
         self.model, self.free, self.parameters = model, free, model.parameters(free)
         self.sds = model.coefficient_sds(self.parameters)
-        self.shared = model.shared_field.prior(*self.parameters.fields[0])
-        self.groups = [field.prior(*self.parameters.fields[1]) for field in model.group_fields]
+        shared, own = self.parameters.fields[[0, -1]]
+        same = (
+            [False] * 2 if before is None else (self.parameters.fields == before.parameters.fields).all(axis=1).tolist()
+        )
+        self.shared = before.shared if before and same[0] else model.shared_field.prior(*shared)
+        self.groups = before.groups if before and same[-1] else [field.prior(*own) for field in model.group_fields]
 
     def times(self, effects: Floats) -> Floats:
         """The precision × the effects."""
@@ -225,9 +227,10 @@ def _traces(field: FieldPrior, covariance: Floats) -> Floats:
     return np.array([np.trace(learnt), np.vdot(learnt, field.slope @ field.precision) / 2])
 
 
-def find_mode(model: Model, free: Floats, effects: Floats, curvature: Curvature | None = None) -> Mode:
-    """Newton's method from these effects. A curvature costs far more than a step, so each serves for several."""
-    prior = Prior(model, free)
+def find_mode(model: Model, free: Floats, near: Mode | None = None) -> Mode:
+    """Newton's method, from any mode `near` by. A curvature costs far more than a step, so each serves for several."""
+    prior, curvature = Prior(model, free, near.prior if near else None), near.curvature if near else None
+    effects = near.effects if near else np.zeros(model.to_tows.shape[1])
 
     def penalised(effects: Floats) -> tuple[float, Slopes, Floats]:
         slopes, pull = (

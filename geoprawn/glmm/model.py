@@ -205,7 +205,7 @@ class Model:
     def start(self) -> Floats:
         """Free parameters to start from. The priors of the ranges and of the power are centred on theirs."""
         field = [0.7, float(np.hypot(*np.ptp(self.tows.xy_km, axis=0))) / _RANGES_IN_DIAGONAL]
-        return np.append(np.log(field * self._field_count + [0.5] * len(self.smooths) + [0.4]), [0, 0])
+        return np.append(np.log(field * self._field_count + [0.5] * len(self.smooths) + [0.7]), [0, 0])
 
     @cached_property
     def normal_sds(self) -> Floats:

@@ -9,7 +9,7 @@ from geoprawn.glmm import matern
 from geoprawn.glmm import model as glmm_model
 from geoprawn.glmm.fit import Fit
 from geoprawn.glmm.knots import choose_knots, interpolation
-from geoprawn.glmm.laplace import find_mode, no_effects
+from geoprawn.glmm.laplace import find_mode
 from geoprawn.glmm.model import Model, Tows
 from geoprawn.glmm.posterior import Fields, Places, Posterior
 from geoprawn.glmm.smooths import Smooth
@@ -24,7 +24,7 @@ def mode(request, monkeypatch):
     xy = rng.random((30 * years, 2)) * 100
     tows = Tows(xy, schools(rng, np.exp(xy[:, 0] / 50)), np.repeat(np.arange(years), 30))
     model = Model(tows, [Smooth("depth", depth(xy))])
-    return find_mode(model, model.start + rng.normal(0, 0.3, len(model.start)), no_effects(model))
+    return find_mode(model, model.start + rng.normal(0, 0.3, len(model.start)))
 
 
 def bessel(first, second, sd, range_km):
@@ -56,9 +56,7 @@ def test_the_cost_is_laplaces_approximation(mode):
 
 def test_the_gradient_is_the_slope_of_the_cost(mode):
     model, free = mode.prior.model, mode.prior.free
-    ends = [
-        [find_mode(model, free + sign * step, mode.effects).cost for step in np.eye(len(free)) / 50] for sign in (1, -1)
-    ]
+    ends = [[find_mode(model, free + sign * step, mode).cost for step in np.eye(len(free)) / 50] for sign in (1, -1)]
     assert mode.gradient == pytest.approx(25 * np.subtract(*ends), abs=0.02)
 
 

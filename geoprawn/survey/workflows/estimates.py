@@ -40,21 +40,23 @@ def survey_tables(
     overall = design[(design["stratum"] == ALL) & (design["sites"] == ALL)].set_index(["variable", "group"])
     checks: dict[tuple[str, str], list[MapDiagnostic]] = {}
     unsaid = fit_checks(layers)  # kriging has warned already of all but the design-based totals
+    tables = {"stratified": design} | (glmm_tables(layers, zones, level) if unsaid else {})
     fits = []
     for layer in layers:
-        name, said = (layer.variable, layer.group), []
+        name, said, reach = (layer.variable, layer.group), [], (1.0, 1.0)
         if layer.glmm is None:
             kriged = KrigingModel.of(layer.surface)
             said = check_surface(layer.surface, kriged)
             fits.append({"variable": layer.variable, "group": layer.group} | _fit_row(kriged))
         else:
             unsaid[name] = check_glmm(layer) + unsaid.get(name, [])
-        unsaid[name] = [*unsaid.get(name, []), *_against_design(overall.loc[name])]
+            index = tables["index"].set_index(["variable", "group"]).loc[name]
+            reach = index["total_lower"] / index["total"], index["total_upper"] / index["total"]
+        unsaid[name] = [*unsaid.get(name, []), *_against_design(overall.loc[name], reach)]
         checks[name] = said + unsaid[name]
     warn_of({label_of(*name): found for name, found in unsaid.items()})
-    tables = {"stratified": design} | (
-        {"variograms": pd.DataFrame(fits)} if fits else glmm_tables(layers, zones, level)
-    )
+    if fits:
+        tables["variograms"] = pd.DataFrame(fits)
     tables["checks"] = _check_table(unsaid | checks)
     if isinstance(survey.method, SurveySection):
         glmm_advice(survey, layers, None)
@@ -88,11 +90,13 @@ def _fit_row(kriged: KrigingModel) -> dict[str, object]:
     return {"n": len(errors)} | fit | {"cv_bias": errors.mean(), "cv_rmse": np.sqrt(np.mean(errors**2))}
 
 
-def _against_design(row: pd.Series) -> Iterator[MapDiagnostic]:
+def _against_design(row: pd.Series, reach: tuple[float, float]) -> Iterator[MapDiagnostic]:
+    """A GLMM's total leans less on the largest tows, so its own limits count too. `reach` is those over its total."""
     if row["total_se"] > 1e-9 * abs(row["total"]):
         kriged, total, se = map(figure, row[["kriged_total", "total", "total_se"]])
         finding = f"mapped {kriged}, design-based {total} with a standard error of {se}"
         passed = bool(row["total_lower"] <= row["kriged_total"] <= row["total_upper"])
+        passed |= bool(reach[0] * row["kriged_total"] <= row["total"] <= reach[1] * row["kriged_total"])
         yield MapDiagnostic("design", passed, (row["kriged_total"] - row["total"]) / row["total_se"], finding)
 
 
