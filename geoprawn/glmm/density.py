@@ -13,10 +13,10 @@ import numpy as np
 from scipy import optimize, special
 
 from geoprawn.glmm.posterior import USUAL_DRAWS, Fields, Moments, Places, Posterior
-from geoprawn.kriging.solver import chunks
 from geoprawn.numerics import Floats, normal_quantile
 
 _HIGHEST_CEILING = 10.0  # a logarithm, beside the group's mean density
+_CHUNK = 4000
 SEED = (0,)  # of the draws that give limits
 
 
@@ -50,15 +50,13 @@ class Density:
         posterior, model, near, far = self.posterior, self.posterior.model, [], []
         covariates = np.array([smooth.scaled(smooth.values) for smooth in model.smooths]).reshape(-1, len(model.tows)).T
         places = Places(model.tows.xy_km, covariates, np.zeros(covariates.shape), water_km=model.tows.water_km)
+        places, groups = places[posterior.some_tows], model.tows.group[posterior.some_tows]
         unknown = (posterior.fit.mode.prior.parameters.fields[:, 0] ** 2).sum()
-        for group, rows in enumerate(model.groups):
-            for chunk in chunks(len(places[rows]), len(model.shared_field.knots) // 4 + 1):
-                some = places[rows][chunk]
-                none = Moments(
-                    np.zeros(len(some)), np.full(len(some), unknown), np.zeros((len(some), model.coefficients))
-                )
-                near.append(self._logs(some, group))
-                far.append(posterior.log_density(some, group, none))
+        for group in np.unique(groups):
+            some = places[np.flatnonzero(groups == group)]
+            none = Moments(np.zeros(len(some)), np.full(len(some), unknown), np.zeros((len(some), model.coefficients)))
+            near.append(self._logs(some, group))
+            far.append(posterior.log_density(some, group, none))
         return np.hstack(near), np.hstack(far)
 
     @cached_property
@@ -69,7 +67,8 @@ class Density:
         return levels - np.log(np.exp(levels)[model.tows.group].mean())
 
     def _mean_at_tows(self, logs: Floats, correction: _Correction) -> float:
-        return float(np.exp(correction.log_mean(self._levels[self.posterior.model.tows.group], *logs)).mean())
+        levels = self._levels[self.posterior.model.tows.group[self.posterior.some_tows]]
+        return float(np.exp(correction.log_mean(levels, *logs)).mean())
 
     @cached_property
     def _correction(self) -> _Correction:
@@ -83,9 +82,11 @@ class Density:
 
     @cached_property
     def _log_scale(self) -> float:
-        return float(
-            np.log(self.posterior.model.tows.catch.mean() / self._mean_at_tows(self._at_tows[0], self._correction))
+        posterior, fitted = self.posterior, np.exp(self.posterior.log_fitted)
+        mean = (
+            self._mean_at_tows(self._at_tows[0], self._correction) * fitted.mean() / fitted[posterior.some_tows].mean()
         )
+        return float(np.log(posterior.model.tows.catch.mean() / mean))
 
     def log_mean(self, group: int, mean: Floats, variance: Floats) -> Floats:
         """The logarithm of the expected density, from `Posterior.log_density`."""
@@ -95,7 +96,7 @@ class Density:
         """The expected density at each place, and the lower and upper limits of the true one."""
         posterior, model, predicted = self.posterior, self.posterior.model, np.empty((3, len(places)))
         drawn = posterior.draws(USUAL_DRAWS, SEED).effects
-        for chunk in chunks(len(places), len(model.shared_field.knots) // 4 + 1):
+        for chunk in (slice(start, start + _CHUNK) for start in range(0, len(places), _CHUNK)):
             fields = Fields(posterior, places[chunk].km)
             mean, variance = self._logs(places[chunk], group, fields)
             weights, left = fields.shared_weights

@@ -16,6 +16,7 @@ from geoprawn.glmm.laplace import Effects, log_means, split
 from geoprawn.glmm.matern import correlation, lags
 from geoprawn.glmm.model import Field, Model
 from geoprawn.kriging.sites import Points
+from geoprawn.kriging.solver import chunks
 from geoprawn.numerics import Floats, antithetic
 
 Singles = NDArray[np.float32]
@@ -70,6 +71,17 @@ class Posterior:
         """The mean of the effects."""
         return split(self.model, self.fit.mode.effects + self.fit.mode.skew_shift)
 
+    @cached_property
+    def some_tows(self) -> slice:
+        """All the tows or, of very many, enough to scale a map by."""
+        return slice(None, None, -(-len(self.model.tows) // _SCALING_TOWS))
+
+    @cached_property
+    def log_fitted(self) -> Floats:
+        """The logarithm of each tow's lognormal mean, without its own effect or the variation between the knots."""
+        mean = self.fit.mode.effects + self.fit.mode.skew_shift
+        return log_means(self.model, mean) - self.effects.tows + self.fit.mode.variance / 2
+
     def terms(self, places: Places, group: int) -> tuple[Floats, Floats]:
         """What multiplies the coefficients, and what a kriged covariate's error adds to the log of the mean."""
         model, (nodes, weights) = self.model, _QUADRATURE
@@ -106,10 +118,8 @@ class Posterior:
     def _drawn(self, count: int, rng: np.random.Generator) -> Draws:
         best, model, plausible = self.fit.mode, self.model, self.fit.plausible
         pairs, tows = max(-(-count // (2 * len(plausible))), _FEWEST_PAIRS), len(model.tows)
-        some = slice(None, None, -(-tows // _SCALING_TOWS))
-        mean = best.effects + best.skew_shift
-        mean[-tows:] = 0
-        wanted, effects, sizes = special.logsumexp((log_means(model, mean) + best.variance / 2)[some]), [], []
+        some = self.some_tows
+        wanted, effects, sizes = special.logsumexp(self.log_fitted[some]), [], []
         for free in plausible:
             mode = near(best, free)
             drawn = (mode.effects + best.skew_shift)[:-tows, None] + antithetic(mode.curvature.errors(rng, pairs).T).T
@@ -133,9 +143,12 @@ class Fields:
         prior, model = self.posterior.fit.mode.prior, self.posterior.model
         which: Field = model.shared_field if group is None else model.group_fields[group]
         sd, range_km = prior.parameters.fields[0 if group is None else 1]
-        covariance = sd**2 * correlation(lags(cdist(self.km, which.knots), range_km))
-        weights = covariance @ (prior.shared if group is None else prior.groups[group]).precision
-        return weights, np.maximum(sd**2 - np.einsum("ij,ij->i", weights, covariance), 0)
+        weights, explained = np.empty((len(self.km), len(which.knots))), np.empty(len(self.km))
+        for rows in chunks(*weights.shape):
+            covariance = sd**2 * correlation(lags(cdist(self.km[rows], which.knots), range_km))
+            weights[rows] = covariance @ (prior.shared if group is None else prior.groups[group]).precision
+            explained[rows] = np.einsum("ij,ij->i", weights[rows], covariance)
+        return weights, np.maximum(sd**2 - explained, 0)
 
     @cached_property
     def shared_weights(self) -> tuple[Floats, Floats]:
