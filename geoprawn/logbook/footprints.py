@@ -1,7 +1,7 @@
 """Where logbook amounts were taken: at points, or anywhere in the cells of a reporting grid.
 
-A logbook is a census, so nothing is interpolated. Each cell's amount is spread evenly over its
-water, and every sum over whole cells is conserved.
+A logbook is a census, so every sum over whole cells is conserved. Within a cell's water, its amount follows a
+`relief` from area-to-point kriging, and without one it is spread evenly.
 """
 
 from dataclasses import dataclass
@@ -17,6 +17,7 @@ from scipy import sparse
 
 from geoprawn.errors import InputError
 from geoprawn.feedback import assume, inform, warn
+from geoprawn.logbook.area_to_point import Subcells
 from geoprawn.numerics import Floats, normal_quantile, on_lattice, ratio
 from geoprawn.space.coverage import coverage_km2
 from geoprawn.space.grid import Grid, as_surface
@@ -38,6 +39,7 @@ class Footprints:
     shapes: NDArray[np.object_]
     place: NDArray[np.intp]
     crs: CRS
+    subcells: Subcells | None = None  # of a reporting grid
 
     @property
     def are_points(self) -> bool:
@@ -53,8 +55,10 @@ class Footprints:
         """Sum the records' amounts by place. Blanks add nothing."""
         return np.bincount(self.place, np.nan_to_num(amounts), len(self.shapes)).astype(float)
 
-    def shares(self, polygons: list[shapely.Geometry], exclusive: bool = False) -> sparse.csr_array:
-        """The share of each place that lies in each polygon: polygons by places.
+    def shares(
+        self, polygons: list[shapely.Geometry], exclusive: bool = False, relief: Floats | None = None
+    ) -> sparse.csr_array:
+        """The share of each place's amount that lies in each polygon: polygons by places.
 
         Where the polygons are `exclusive`, a point on the line between them is shared out.
         """
@@ -65,7 +69,11 @@ class Footprints:
             shapely.prepare(targets)
             edge = ~shapely.contains_properly(targets[polygon], self.shapes[place])
             cells = self.shapes[place[edge]]
-            share[edge] = shapely.area(shapely.intersection(cells, targets[polygon[edge]])) / shapely.area(cells)
+            parts = shapely.intersection(cells, targets[polygon[edge]])
+            if relief is None or self.subcells is None:
+                share[edge] = shapely.area(parts) / shapely.area(cells)
+            else:
+                share[edge] = self.subcells.shares(relief, parts, place[edge])
         elif exclusive:
             share /= np.bincount(place)[place]
         return sparse.csr_array((share, (polygon, place)), shape=(len(targets), len(self.shapes)))
@@ -155,7 +163,9 @@ def _in_water(places: gpd.GeoDataFrame, place: NDArray[np.intp], crs: CRS, land:
         for index in np.flatnonzero(shapely.intersects(land, shapes)):
             water = polygonal(shapes[index].difference(land))
             shapes[index] = shapes[index] if water.is_empty else water
-    return Footprints(shapes, place, crs)
+    if shapes[0].geom_type == "Point":
+        return Footprints(shapes, place, crs)
+    return Footprints(shapes, place, crs, Subcells(places.bounds.to_numpy(), crs_of(places), shapes, crs, land))
 
 
 def gathered(x: Floats, y: Floats, size: float | Floats, geographic: bool) -> tuple[Floats, Floats]:
@@ -187,7 +197,9 @@ def cell_centres(x: Floats, y: Floats, size: float, geographic: bool, stated: bo
     return snap(x), snap(y)
 
 
-def rasterise(footprints: Footprints, amounts: Floats, grid: Grid, variable: str) -> xr.Dataset:
+def rasterise(
+    footprints: Footprints, amounts: Floats, grid: Grid, variable: str, relief: Floats | None = None
+) -> xr.Dataset:
     """Amounts by place as a surface of amount per km², which sums back to their total."""
     if footprints.are_points:
         x, y = shapely.get_coordinates(footprints.shapes).T
@@ -196,6 +208,9 @@ def rasterise(footprints: Footprints, amounts: Floats, grid: Grid, variable: str
         total = np.bincount((row * grid.columns + column).astype(int), amounts, grid.rows * grid.columns)
     else:
         weights = coverage_km2(list(footprints.shapes), grid)
+        if relief is not None and footprints.subcells is not None:
+            cell = np.repeat(np.arange(len(amounts)), np.diff(weights.indptr))
+            weights.data *= footprints.subcells.in_raster(relief, cell, grid, weights.indices)
         total = weights.T @ ratio(amounts, weights.sum(axis=1))
     surface = as_surface(grid, estimate=total / grid.cell_km**2)
     return surface.assign_attrs(variable=variable, units=f"{variable} per km²")
@@ -208,14 +223,15 @@ def summarise_amounts(
     variable: str,
     group: str = "all",
     level: float = 0.9,
+    relief: Floats | None = None,
 ) -> pd.DataFrame:
     """Rows of ``fractions.csv`` for amounts by place.
 
     The only error is not knowing where in a cell the fishing was. The intervals take the worst case,
-    that each cell's amount lies at one unknown spot. Exact positions give intervals of no width.
+    that each cell's amount lies at one spot, drawn from its relief. Exact positions give intervals of no width.
     """
     z = normal_quantile(level)
-    shares = footprints.shares([*zones.inside, zones.domain])
+    shares = footprints.shares([*zones.inside, zones.domain], relief=relief)
     part, domain = shares[:-1].copy(), shares[[-1]].toarray().ravel()
     overlapping = zones.area_km2.sum() > (1 + 1e-6) * shapely.union_all(zones.polygons).area / 1e6
     if footprints.are_points and not overlapping:

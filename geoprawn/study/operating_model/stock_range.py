@@ -54,7 +54,8 @@ def stock_range_of(data: StudyData) -> StockRange:
 
 
 def _stock_maps(data: StudyData) -> list[Layer]:
-    wanted = {data.study.species[name].stock for name in data.species}
+    """The surveys' maps. Catch rates outline no range, since water that nobody fished may hold a stock."""
+    wanted = {data.study.species[name].stock for name in data.species} - data.catch_rates.keys()
     return [layer for layer in data.layers if layer.group == ALL and layer.variable in wanted]
 
 

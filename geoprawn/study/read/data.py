@@ -20,6 +20,7 @@ from geoprawn.movement.read.sections import StudyMovement, study_movement
 from geoprawn.numerics import Floats
 from geoprawn.results.spatial import Layer
 from geoprawn.simulation.settings import Closure, Fishery, Scenario, StandingClosure
+from geoprawn.study.read.catch_rates import CatchRateMap, catch_rate_maps, logged_catches
 from geoprawn.study.read.fishery import fitted_fishery
 from geoprawn.study.read.fleets import check_ports, fleet_logbooks
 from geoprawn.study.read.landings import Landings, logged_landings
@@ -36,7 +37,7 @@ S = TypeVar("S", Scenario, Fishery)
 
 @dataclass(frozen=True)
 class StudyData:
-    """The study's data. `layers` are the survey's maps, and `species` holds each modelled species' biology."""
+    """The study's data. `layers` are the stock's maps, and `species` holds each modelled species' biology."""
 
     study: StudySettings
     inputs: Inputs
@@ -51,6 +52,7 @@ class StudyData:
     larval_matrices: dict[str, Floats] = field(default_factory=dict)
     start_survey: StartSurvey | None = None
     landings: dict[str, Landings] = field(default_factory=dict)
+    catch_rates: dict[str, CatchRateMap] = field(default_factory=dict)  # by column, where there is no survey
     cache: dict[str, Any] = field(default_factory=dict, init=False, repr=False)  # work that later closures reuse
 
     @property
@@ -149,9 +151,9 @@ def load_study(study: StudySettings, inputs: Inputs) -> StudyData:
         logged = None if study.logbook is None else read_logbook(study.logbook, inputs)
         space, logbook = read_space(study, inputs, survey, logged and logged[1]), None
         study = _with_polygons_months(study, space, inputs)
-        if logged is not None and study.logbook is not None:
+        if logged is not None and (keys := study.logbook) is not None:
             logbook = Logbook.place(
-                *logged, None, space.zones, study.logbook.grid_minutes, space.land, study.logbook.min_boats
+                *logged, None, space.zones, keys.grid_minutes, space.land, keys.min_boats, keys.within_cells
             )
         books = (
             {}
@@ -164,11 +166,27 @@ def load_study(study: StudySettings, inputs: Inputs) -> StudyData:
         start = None if survey is None or asked is None else start_survey_of(survey, asked)
         check_ports(study.fishery, space.zones)
         movement = study_movement(study.tags, study.movement, inputs, space, logbook, study.simulation.seed)
+        always = [each for each in study.fishery.closure if len(set(each.months)) == 12 and not each.fleets]
+        closed = [space.area(closure.area, inputs, study.space.reading) for closure in always]
+        rates = catch_rate_maps(logged_catches(books, study), space, closed, study.simulation.seed)
         layers = (
-            []
+            [each.layer for each in rates.values()]
             if survey is None
             else map_survey(survey, list(survey.sites.values), space.zones, space.grid, pooled=True)
         )
     return StudyData(
-        study, inputs, space, survey, layers, logbook, movement, biologies, notes, books, matrices, start, landings
+        study,
+        inputs,
+        space,
+        survey,
+        layers,
+        logbook,
+        movement,
+        biologies,
+        notes,
+        books,
+        matrices,
+        start,
+        landings,
+        rates,
     )

@@ -40,7 +40,7 @@ def _found(table: Table, species: str, alone: bool) -> str | None:
     return weighed[0] if len(weighed) == 1 else None
 
 
-def _rows_of(table: Table, species: str) -> pd.Series | bool:
+def rows_of_species(table: Table, species: str) -> pd.Series | bool:
     """Which rows are of the species, in a logbook that has a row for each."""
     for column in (columns := species_columns(table)):
         if (rows := table.cells[column].str.casefold() == species.casefold()).any():
@@ -84,7 +84,7 @@ def logged_landings(books: Mapping[int, Logbook], study: StudySettings) -> dict[
 
 def _yearly(book: Logbook, column: str, species: str, fishery: Fishery, fleet: int) -> tuple[float, str]:
     """One fleet's landings in a year, and how they were found."""
-    weights = measurements(book.table, column) * _rows_of(book.table, species)
+    weights = measurements(book.table, column) * rows_of_species(book.table, species)
     book.table.refuse(column, weights < 0, "is negative", "Correct it, or leave it blank.")
     if fishery.effort_unit == RELATIVE_EFFORT:
         years = _years(book.table)

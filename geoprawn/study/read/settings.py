@@ -21,7 +21,7 @@ _IN_UNITS_OF_EFFORT = {"effort", "start_effort", "effort_unit", "fleet", "cost_p
 
 
 class SpeciesSection(Settings):
-    """``[species.NAME]``: its survey columns, its biology or its life history, and its status."""
+    """``[species.NAME]``: its mapped columns, its biology or its life history, and its status."""
 
     stock: Name | None = None
     spawners: Name | None = None
@@ -77,7 +77,7 @@ class SpeciesSection(Settings):
 
     @property
     def columns(self) -> dict[str, str]:
-        """The survey column for each role that has one."""
+        """The column for each role that has one: the survey's or, with no survey, the logbook's."""
         return {role: column for role in ("stock", "spawners", "recruits") if (column := getattr(self, role))}
 
 
@@ -111,8 +111,12 @@ class StudySettings(Settings):
                 "the study has no [survey], no [logbook] and no biology, so there is nothing to do. Add one."
             )
         mapped = [name for name, species in self.species.items() if species.columns]
-        if self.survey is None and mapped:
+        if self.survey is None and mapped and self.logbook is None:
             raise ValueError(f"species '{mapped[0]}' names survey columns, but there is no [survey]. Add it.")
+        if self.survey is None and mapped and self.simulation.conditioning == "none":
+            raise ValueError(
+                'only the conditioned model maps catch rates. Add a [survey], or leave out conditioning = "none".'
+            )
         if self.survey is not None and not mapped:
             raise ValueError('no species uses the survey. Add [species.NAME] with stock = "COLUMN".')
         if self.tags is not None and self.movement is not None:
