@@ -85,7 +85,7 @@ def scallops(year: int) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=seed_range, default="3000-3023", metavar="A-B")
+    parser.add_argument("--seeds", type=seed_range, default="3000-3011", metavar="A-B")
     print(worlds(parser.parse_args().seeds).to_string(float_format="{:.2f}".format))
     if DATA.is_dir():
         print(pd.concat(map(scallops, range(2014, 2020))).sort_index().to_string(float_format="{:.0%}".format))

@@ -78,6 +78,8 @@ class _Lattice:
     def relief(self, density: Floats, chosen: Flags, census: bool = True) -> Floats:
         """The relief of the chosen cells, which must have a density. Only in a `census` is an empty cell a zero."""
         fished, position = self.position[density[self.cells] > 0], self.position[chosen, None] + _AROUND
+        if np.ptp(fished, axis=0).max() < _REACH:  # too few cells to show a surface
+            return np.ones((len(position), _SIDE**2))
         around = np.append(density, 0)[self.neighbour[chosen]]
         # An unfished cell is a zero, but land is not, nor is the sea beyond the outermost records.
         wet = np.maximum(self.wet[chosen] * (census | (around > 0)), (around > 0) / _SOUNDINGS**2)
@@ -126,7 +128,7 @@ class Subcells:
         corner, matrix = self._frames
         return np.einsum("pij,pj->pi", matrix[cell], points - corner[cell])
 
-    def _cover(self, parts: Shapes, cell: Ints) -> sparse.csr_array:
+    def cover(self, parts: Shapes, cell: Ints) -> sparse.csr_array:
         """How much of each subcell of its cell each part covers."""
         points, part = shapely.get_coordinates(parts, return_index=True)
         local = shapely.set_coordinates(parts.copy(), self._local(points, cell[part]))
@@ -134,7 +136,7 @@ class Subcells:
 
     @cached_property
     def _water_cover(self) -> Floats:
-        return self._cover(self.water, np.arange(len(self.water))).toarray()
+        return self.cover(self.water, np.arange(len(self.water))).toarray()
 
     @cached_property
     def _lattices(self) -> list[_Lattice]:
@@ -180,11 +182,6 @@ class Subcells:
 
     def _scaled(self, relief: Floats) -> Floats:
         return ratio(relief, (relief * self._water_cover).sum(axis=1, keepdims=True))
-
-    def shares(self, relief: Floats, parts: Shapes, cell: Ints) -> Floats:
-        """The share of its cell's amount that each part holds."""
-        cover = self._cover(parts, cell).tocoo()
-        return np.minimum(np.bincount(cover.row, cover.data * relief[cell[cover.row], cover.col], len(parts)), 1)
 
     def in_raster(self, relief: Floats, cell: Ints, grid: Grid, pixel: Ints) -> Floats:
         """The mean relief of each cell under a pixel of a raster that touches it."""

@@ -5,6 +5,7 @@ A logbook is a census, so every sum over whole cells is conserved. Within a cell
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import geopandas as gpd
 import numpy as np
@@ -18,7 +19,7 @@ from scipy import sparse
 from geoprawn.errors import InputError
 from geoprawn.feedback import assume, inform, warn
 from geoprawn.logbook.area_to_point import Subcells
-from geoprawn.numerics import Floats, normal_quantile, on_lattice, ratio
+from geoprawn.numerics import Flags, Floats, normal_quantile, on_lattice, ratio
 from geoprawn.space.coverage import coverage_km2
 from geoprawn.space.grid import Grid, as_surface
 from geoprawn.space.projection import LONLAT, crs_of, lonlat_bounds, polygonal, project, unwrap
@@ -29,6 +30,7 @@ _FINEST_DEGREES = 1.5 / 60
 _FINEST_METRES = 500.0
 _LATTICE_TOLERANCE = 0.02  # of a cell: room for centres written to few decimals
 _FEWEST_LINES = 3
+_HAIRLINE = 1e-6  # of a cell
 _NOTABLE_SHARE = 0.1  # cells along the edge of a domain often put a few percent beyond it
 
 
@@ -55,6 +57,17 @@ class Footprints:
         """Sum the records' amounts by place. Blanks add nothing."""
         return np.bincount(self.place, np.nan_to_num(amounts), len(self.shapes)).astype(float)
 
+    def cut_by(self, polygons: list[shapely.Geometry]) -> "Overlaps":
+        """Where some polygons meet the places."""
+        targets = np.array(polygons, dtype=object)
+        polygon, place = shapely.STRtree(self.shapes).query(targets, "intersects")
+        cut = np.zeros(len(place), bool)
+        if not self.are_points:
+            shapely.prepare(targets)
+            cut = ~shapely.contains_properly(targets[polygon], self.shapes[place])
+        parts = shapely.intersection(self.shapes[place[cut]], targets[polygon[cut]])
+        return Overlaps(self, len(targets), polygon, place, cut, parts)
+
     def shares(
         self, polygons: list[shapely.Geometry], exclusive: bool = False, relief: Floats | None = None
     ) -> sparse.csr_array:
@@ -62,21 +75,10 @@ class Footprints:
 
         Where the polygons are `exclusive`, a point on the line between them is shared out.
         """
-        targets = np.array(polygons, dtype=object)
-        polygon, place = shapely.STRtree(self.shapes).query(targets, "intersects")
-        share = np.ones(len(place))
-        if not self.are_points:
-            shapely.prepare(targets)
-            edge = ~shapely.contains_properly(targets[polygon], self.shapes[place])
-            cells = self.shapes[place[edge]]
-            parts = shapely.intersection(cells, targets[polygon[edge]])
-            if relief is None or self.subcells is None:
-                share[edge] = shapely.area(parts) / shapely.area(cells)
-            else:
-                share[edge] = self.subcells.shares(relief, parts, place[edge])
-        elif exclusive:
-            share /= np.bincount(place)[place]
-        return sparse.csr_array((share, (polygon, place)), shape=(len(targets), len(self.shapes)))
+        shares = self.cut_by(polygons).shares(relief)
+        if exclusive and self.are_points:
+            shares.data /= np.bincount(shares.indices)[shares.indices]
+        return shares
 
     def in_squares(self, size_km: float) -> "Footprints":
         """Points gathered into a grid of squares. Cells stay as they are."""
@@ -91,6 +93,41 @@ class Footprints:
         if not self.are_points:
             return self
         return Footprints(shapely.buffer(self.shapes, size_km * 500, cap_style="square"), self.place, self.crs)
+
+
+@dataclass(frozen=True)
+class Overlaps:
+    """Each pair of a `polygon` and a `place` that meet, and the `parts` of those places that are `cut`."""
+
+    footprints: Footprints
+    polygons: int
+    polygon: NDArray[np.intp]
+    place: NDArray[np.intp]
+    cut: Flags
+    parts: NDArray[np.object_]
+
+    @cached_property
+    def _by_area(self) -> Floats:
+        share = np.ones(len(self.place))
+        share[self.cut] = shapely.area(self.parts) / shapely.area(self.footprints.shapes)[self.place[self.cut]]
+        return share
+
+    @cached_property
+    def _cover(self) -> tuple[NDArray[np.intp], sparse.coo_array]:
+        """The pairs that really divide their cell, and the subcells that they cover. Most only share an edge."""
+        assert self.footprints.subcells is not None
+        divides = abs(self._by_area - 0.5) < 0.5 - _HAIRLINE
+        cover = self.footprints.subcells.cover(self.parts[divides[self.cut]], self.place[divides])
+        return np.flatnonzero(divides), cover.tocoo()
+
+    def shares(self, relief: Floats | None = None) -> sparse.csr_array:
+        """The share of each place's amount that lies in each polygon: polygons by places."""
+        share = self._by_area.copy()
+        if relief is not None:
+            pairs, cover = self._cover
+            held = cover.data * relief[self.place[pairs[cover.row]], cover.col]
+            share[pairs] = np.bincount(cover.row, held, len(pairs)).clip(max=1)
+        return sparse.csr_array((share, (self.polygon, self.place)), shape=(self.polygons, len(self.footprints.shapes)))
 
 
 def coordinates(points: gpd.GeoSeries) -> tuple[Floats, Floats]:

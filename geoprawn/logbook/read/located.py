@@ -218,13 +218,11 @@ class Logbook:
         pull is about a density that is `followed`, the relief already holds that density's slope from square to
         square, which is taken out so that it does not count twice.
         """
-        places, relief, amounts = self.footprints, self.relief, []
-        even = places.shares(polygons)
-        share = even if relief is None else places.shares(polygons, relief=relief)
+        overlaps, subcells, amounts = self.footprints.cut_by(polygons), self.footprints.subcells, []
+        even, share = overlaps.shares(), overlaps.shares(self.relief)
         covered = share.sum(axis=0)
-        if relief is not None and places.subcells is not None and followed is not None:
-            relief = places.subcells.without_slope(relief, ratio(followed @ even, even.sum(axis=0)))
-            share = places.shares(polygons, relief=relief)
+        if self.relief is not None and subcells is not None and followed is not None:
+            share = overlaps.shares(subcells.without_slope(self.relief, ratio(followed @ even, even.sum(axis=0))))
         open_share = np.minimum(ratio(allowed @ even, even.sum(axis=0)) / _LEAST_OPEN, 1)
         for attraction in pull:
             parts = ((attraction * allowed, open_share), (attraction * ~allowed, 1 - open_share))

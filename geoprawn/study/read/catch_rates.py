@@ -155,8 +155,8 @@ def _mapped(
         shapely.get_coordinates(shapely.centroid(cells)) / 1000,
         np.sqrt(np.median(shapely.area(cells)) / KM2),
     )
-    sums = (places.gather(amounts)[shown] for amounts in (catch, comparable))
-    kriged = krige_rates(centres, side_km, *sums, grid, _SETS * DRAWS // 2, rng)
+    caught, fished = (places.gather(amounts)[shown] for amounts in (catch, comparable))
+    kriged = krige_rates(centres, side_km, caught, fished, grid, _SETS * DRAWS // 2, rng)
     known = polygonal(shapely.union_all(cells).intersection(domain))
     tried = shapely.union_all([known, *places.shapes[~shown & (places.gather(effort) > 0)], *closed])
     water, *parts = coverage_km2([domain, known, polygonal(tried.intersection(domain))], grid).toarray()
@@ -228,10 +228,11 @@ def check_known(
         if (unknown := 1 - float(ratio(known.area, water.area, 1))) <= _NOTABLE:
             continue
         finding = f"No catch rate of '{column}' is known in {unknown:.0%} of the closed area '{name}'"
-        effort = sum(book.by_month_and_place([known, water], required=False).sum(axis=0) for book in books.values())
-        if unknown > _MOSTLY and (known.area < _SLIVER * water.area or ratio(*effort) < _MOSTLY):
+        efforts = [book.by_month_and_place([known, water], required=False) for book in books.values()]
+        effort_known = ratio(*np.sum(efforts, axis=(0, 1)))
+        if unknown > _MOSTLY and (known.area < _SLIVER * water.area or effort_known < _MOSTLY):
             raise InputError(
-                f"{finding}, since nobody fished there or too few boats did. So the logbook cannot say what it would "
-                "protect. Add a [survey] that covers it."
+                f"{finding}, since nobody fished there or too few boats did. So the logbook cannot say what it "
+                "protects. Add a [survey] that covers it."
             )
         warn(f"{finding}. What it protects there is a guess, which the intervals allow for.")
