@@ -1,10 +1,11 @@
 """Where logbook amounts were taken: at points, or anywhere in the cells of a reporting grid.
 
-A logbook is a census, so nothing is interpolated. Each cell's amount is spread evenly over its
-water, and every sum over whole cells is conserved.
+A logbook is a census, so every sum over whole cells is conserved. Within a cell's water, its amount follows a
+`relief` from area-to-point kriging, and without one it is spread evenly.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import geopandas as gpd
 import numpy as np
@@ -17,7 +18,8 @@ from scipy import sparse
 
 from geoprawn.errors import InputError
 from geoprawn.feedback import assume, inform, warn
-from geoprawn.numerics import Floats, normal_quantile, on_lattice, ratio
+from geoprawn.logbook.area_to_point import Subcells
+from geoprawn.numerics import Flags, Floats, normal_quantile, on_lattice, ratio
 from geoprawn.space.coverage import coverage_km2
 from geoprawn.space.grid import Grid, as_surface
 from geoprawn.space.projection import LONLAT, crs_of, lonlat_bounds, polygonal, project, unwrap
@@ -28,6 +30,7 @@ _FINEST_DEGREES = 1.5 / 60
 _FINEST_METRES = 500.0
 _LATTICE_TOLERANCE = 0.02  # of a cell: room for centres written to few decimals
 _FEWEST_LINES = 3
+_HAIRLINE = 1e-6  # of a cell
 _NOTABLE_SHARE = 0.1  # cells along the edge of a domain often put a few percent beyond it
 
 
@@ -38,6 +41,7 @@ class Footprints:
     shapes: NDArray[np.object_]
     place: NDArray[np.intp]
     crs: CRS
+    subcells: Subcells | None = None  # of a reporting grid
 
     @property
     def are_points(self) -> bool:
@@ -53,22 +57,28 @@ class Footprints:
         """Sum the records' amounts by place. Blanks add nothing."""
         return np.bincount(self.place, np.nan_to_num(amounts), len(self.shapes)).astype(float)
 
-    def shares(self, polygons: list[shapely.Geometry], exclusive: bool = False) -> sparse.csr_array:
-        """The share of each place that lies in each polygon: polygons by places.
+    def cut_by(self, polygons: list[shapely.Geometry]) -> "Overlaps":
+        """Where some polygons meet the places."""
+        targets = np.array(polygons, dtype=object)
+        polygon, place = shapely.STRtree(self.shapes).query(targets, "intersects")
+        cut = np.zeros(len(place), bool)
+        if not self.are_points:
+            shapely.prepare(targets)
+            cut = ~shapely.contains_properly(targets[polygon], self.shapes[place])
+        parts = shapely.intersection(self.shapes[place[cut]], targets[polygon[cut]])
+        return Overlaps(self, len(targets), polygon, place, cut, parts)
+
+    def shares(
+        self, polygons: list[shapely.Geometry], exclusive: bool = False, relief: Floats | None = None
+    ) -> sparse.csr_array:
+        """The share of each place's amount that lies in each polygon: polygons by places.
 
         Where the polygons are `exclusive`, a point on the line between them is shared out.
         """
-        targets = np.array(polygons, dtype=object)
-        polygon, place = shapely.STRtree(self.shapes).query(targets, "intersects")
-        share = np.ones(len(place))
-        if not self.are_points:
-            shapely.prepare(targets)
-            edge = ~shapely.contains_properly(targets[polygon], self.shapes[place])
-            cells = self.shapes[place[edge]]
-            share[edge] = shapely.area(shapely.intersection(cells, targets[polygon[edge]])) / shapely.area(cells)
-        elif exclusive:
-            share /= np.bincount(place)[place]
-        return sparse.csr_array((share, (polygon, place)), shape=(len(targets), len(self.shapes)))
+        shares = self.cut_by(polygons).shares(relief)
+        if exclusive and self.are_points:
+            shares.data /= np.bincount(shares.indices)[shares.indices]
+        return shares
 
     def in_squares(self, size_km: float) -> "Footprints":
         """Points gathered into a grid of squares. Cells stay as they are."""
@@ -83,6 +93,41 @@ class Footprints:
         if not self.are_points:
             return self
         return Footprints(shapely.buffer(self.shapes, size_km * 500, cap_style="square"), self.place, self.crs)
+
+
+@dataclass(frozen=True)
+class Overlaps:
+    """Each pair of a `polygon` and a `place` that meet, and the `parts` of those places that are `cut`."""
+
+    footprints: Footprints
+    polygons: int
+    polygon: NDArray[np.intp]
+    place: NDArray[np.intp]
+    cut: Flags
+    parts: NDArray[np.object_]
+
+    @cached_property
+    def _by_area(self) -> Floats:
+        share = np.ones(len(self.place))
+        share[self.cut] = shapely.area(self.parts) / shapely.area(self.footprints.shapes)[self.place[self.cut]]
+        return share
+
+    @cached_property
+    def _cover(self) -> tuple[NDArray[np.intp], sparse.coo_array]:
+        """The pairs that really divide their cell, and the subcells that they cover. Most only share an edge."""
+        assert self.footprints.subcells is not None
+        divides = abs(self._by_area - 0.5) < 0.5 - _HAIRLINE
+        cover = self.footprints.subcells.cover(self.parts[divides[self.cut]], self.place[divides])
+        return np.flatnonzero(divides), cover.tocoo()
+
+    def shares(self, relief: Floats | None = None) -> sparse.csr_array:
+        """The share of each place's amount that lies in each polygon: polygons by places."""
+        share = self._by_area.copy()
+        if relief is not None:
+            pairs, cover = self._cover
+            held = cover.data * relief[self.place[pairs[cover.row]], cover.col]
+            share[pairs] = np.bincount(cover.row, held, len(pairs)).clip(max=1)
+        return sparse.csr_array((share, (self.polygon, self.place)), shape=(self.polygons, len(self.footprints.shapes)))
 
 
 def coordinates(points: gpd.GeoSeries) -> tuple[Floats, Floats]:
@@ -155,7 +200,9 @@ def _in_water(places: gpd.GeoDataFrame, place: NDArray[np.intp], crs: CRS, land:
         for index in np.flatnonzero(shapely.intersects(land, shapes)):
             water = polygonal(shapes[index].difference(land))
             shapes[index] = shapes[index] if water.is_empty else water
-    return Footprints(shapes, place, crs)
+    if shapes[0].geom_type == "Point":
+        return Footprints(shapes, place, crs)
+    return Footprints(shapes, place, crs, Subcells(places.bounds.to_numpy(), crs_of(places), shapes, crs, land))
 
 
 def gathered(x: Floats, y: Floats, size: float | Floats, geographic: bool) -> tuple[Floats, Floats]:
@@ -187,7 +234,9 @@ def cell_centres(x: Floats, y: Floats, size: float, geographic: bool, stated: bo
     return snap(x), snap(y)
 
 
-def rasterise(footprints: Footprints, amounts: Floats, grid: Grid, variable: str) -> xr.Dataset:
+def rasterise(
+    footprints: Footprints, amounts: Floats, grid: Grid, variable: str, relief: Floats | None = None
+) -> xr.Dataset:
     """Amounts by place as a surface of amount per km², which sums back to their total."""
     if footprints.are_points:
         x, y = shapely.get_coordinates(footprints.shapes).T
@@ -196,6 +245,9 @@ def rasterise(footprints: Footprints, amounts: Floats, grid: Grid, variable: str
         total = np.bincount((row * grid.columns + column).astype(int), amounts, grid.rows * grid.columns)
     else:
         weights = coverage_km2(list(footprints.shapes), grid)
+        if relief is not None and footprints.subcells is not None:
+            cell = np.repeat(np.arange(len(amounts)), np.diff(weights.indptr))
+            weights.data *= footprints.subcells.in_raster(relief, cell, grid, weights.indices)
         total = weights.T @ ratio(amounts, weights.sum(axis=1))
     surface = as_surface(grid, estimate=total / grid.cell_km**2)
     return surface.assign_attrs(variable=variable, units=f"{variable} per km²")
@@ -208,14 +260,15 @@ def summarise_amounts(
     variable: str,
     group: str = "all",
     level: float = 0.9,
+    relief: Floats | None = None,
 ) -> pd.DataFrame:
     """Rows of ``fractions.csv`` for amounts by place.
 
     The only error is not knowing where in a cell the fishing was. The intervals take the worst case,
-    that each cell's amount lies at one unknown spot. Exact positions give intervals of no width.
+    that each cell's amount lies at one spot, drawn from its relief. Exact positions give intervals of no width.
     """
     z = normal_quantile(level)
-    shares = footprints.shares([*zones.inside, zones.domain])
+    shares = footprints.shares([*zones.inside, zones.domain], relief=relief)
     part, domain = shares[:-1].copy(), shares[[-1]].toarray().ravel()
     overlapping = zones.area_km2.sum() > (1 + 1e-6) * shapely.union_all(zones.polygons).area / 1e6
     if footprints.are_points and not overlapping:
