@@ -26,6 +26,7 @@ class Panel:
     units: str
     sites: gpd.GeoSeries | None = None
     catches: np.ndarray | None = None
+    unknown: xr.DataArray | None = None  # 1 in the water to hatch
 
 
 def _scale(shown: Sequence[Panel]) -> Normalize:
@@ -59,6 +60,9 @@ def draw_surface(
     west, south, east, north = panel.values.rio.bounds()
     image = axes.imshow(panel.values.values, SCALE, scale, extent=(west, east, south, north), interpolation="nearest")
     image.set_clip_path(chart.clip(axes))
+    if panel.unknown is not None and (unknown := panel.unknown.fillna(0)).any() and min(unknown.shape) > 1:
+        hatching = axes.contourf(unknown["x"], unknown["y"], unknown, [0.5, 2], colors="none", hatches=["////"])
+        hatching.set(edgecolor="#999999", linewidth=0, clip_path=chart.clip(axes))
     if panel.sites is not None:
         _draw_sites(axes, panel, largest)
     chart.draw(axes, panel.title, names)

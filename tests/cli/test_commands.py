@@ -58,7 +58,7 @@ def test_logbook_sums_by_cell_are_conserved(cli):
         np.arange(len(lon)).repeat(5)
     ].assign(vessel=list("ABCDE") * len(lon)).to_csv("effort.csv", index=False)
     boxes(STRIP | {"half a cell": (150, -20, 150.05, -19.9)}, "regions.geojson")
-    cli("map effort.csv --value nights --regions regions.geojson --out out")
+    cli("map effort.csv --value nights --regions regions.geojson --within-cells even --out out")
     expected = [*np.bincount(((lon - 150) // 0.5).astype(int), 5 * nights), 2.5]
     np.testing.assert_allclose(pd.read_csv("out/fractions.csv")["total"], expected, rtol=1e-5)
     with rasterio.open("out/rasters/nights.tif") as raster:

@@ -52,6 +52,9 @@ def map_command(
     min_boats: Annotated[
         int, typer.Option(min=0, help="For a logbook: hide cells that fewer boats fished; 1 shows all.")
     ] = 5,
+    within_cells: Annotated[
+        str, typer.Option(metavar="kriged|even", help="For a logbook: how an amount lies within its cell.")
+    ] = "kriged",
     model: Annotated[
         str, typer.Option(metavar="NAME", help="The variogram: exponential, spherical, gaussian or matern.")
     ] = "exponential",
@@ -106,6 +109,7 @@ def map_command(
             records=records,
             grid_minutes=grid_minutes,
             min_boats=min_boats,
+            within_cells=within_cells,
             model=model,
             range_km=range_km,
             anisotropy=anisotropy,

@@ -62,7 +62,8 @@ class ModelBuilder:
     @cached_property
     def layers(self) -> dict[str, Layer]:
         """The map of every column that a modelled species names, from all its surveys."""
-        return self._layers_of(ALL)
+        layers = self._layers_of(ALL)
+        return layers | {column: rates.filled for column, rates in self.data.catch_rates.items() if column in layers}
 
     @cached_property
     def latest_layers(self) -> dict[str, Layer]:
@@ -100,7 +101,9 @@ class ModelBuilder:
     def _densities_of(self, layers: Mapping[str, Layer], *stream: int) -> dict[str, NDArray[np.float32]]:
         study, by_species = self.data.study, {}
         for index, name in enumerate(self.data.species):
-            if (column := study.species[name].stock) is not None and layers:
+            if (column := study.species[name].stock) in self.data.catch_rates:
+                by_species[name] = self.data.catch_rates[column].draws[:DRAWS]
+            elif column is not None and layers:
                 surface = layers[column].surface
                 by_species[name] = density_draws(
                     surface, DRAWS, [study.simulation.seed, index, *stream], self._fishing(surface)

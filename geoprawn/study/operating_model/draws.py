@@ -26,6 +26,8 @@ from geoprawn.study.operating_model.builder import ModelBuilder, SpatialModel
 _SPREAD_SD, _NURSERY_SD, _DISPLACEMENT_SD = 0.3, 1.0, 0.7
 # Within a logbook's square, effort per km² follows the stock's density to a power between these.
 _TARGETING = (0.0, 2.0)
+# It also has patches of its own: the standard deviation of their logarithm, and their scale in squares.
+_PATCH_SD, _PATCH_SCALE = 0.5, 0.4
 _FIELD_SCALE = 0.25  # of the root of the stock's area
 _WAVES = 64
 _SLIGHT = 0.05  # of a place's drawn stock
@@ -77,9 +79,12 @@ def with_plausible_draws(builder: ModelBuilder, spatial_model: SpatialModel, mod
             np.mean([ratio(stock_map, stock_map.sum(axis=1, keepdims=True)) for stock_map in maps], axis=0)
             / model.places.area_km2
         )
-        preference = (density / density.max() + 1e-3) ** np.interp(targeting, (0, 1), _TARGETING)[:, None]
+        density = density / density.max() + 1e-3
+        side_km = np.sqrt(np.median(shapely.area(logbook.footprints.shapes)) / KM2)
+        patches = np.exp(_PATCH_SD * _fields(rng, (centres - middle) / (_PATCH_SCALE * side_km)))
+        preference = patches * density ** np.interp(targeting, (0, 1), _TARGETING)[:, None]
         for fleet, book in builder.data.fleet_logbooks.items():
-            effort[fleet] = book.within_squares(polygons, preference, model.access[fleet])
+            effort[fleet] = book.within_squares(polygons, preference, model.access[fleet], density[0])
     return replace(model, fleet_draws=FleetDraws(targeting, effort, log_displacement_weight * (low < high)))
 
 

@@ -73,9 +73,13 @@ def say_assumed(data: StudyData) -> None:
         )
     for name in data.species:
         if study.species[name].stock is None:
-            warn(f"'{name}' has no survey column for its stock, so it is assumed to be spread evenly.")
+            rates = conditioned and data.survey is None and data.logbook is not None
+            warn(
+                f"'{name}' has no survey column for its stock, so it is assumed to be spread evenly."
+                + rates * ' To map it from catch rates, name the logbook\'s column of catch as stock = "COLUMN".'
+            )
         elif study.species[name].recruits is None:
-            where = "where they would keep the stock as it was surveyed" if conditioned else "where the stock is"
+            where = "where they would keep the stock as it was mapped" if conditioned else "where the stock is"
             assume(f"'{name}' has no survey column for recruits, so they are assumed to arrive {where}.")
 
 

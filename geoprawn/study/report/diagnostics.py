@@ -11,7 +11,7 @@ from geoprawn.study.results import StudyResults
 
 # What each source is called, and what would narrow it.
 _SOURCES = {
-    "maps": ("the survey's maps", "more survey sites"),
+    "maps": ("the stock's maps", "more survey sites"),
     "movement": ("movement", "more tag returns"),
     "fleet": ("the fleet", "records of exactly where it fishes and of how it answered earlier closures"),
     "biology": ("biology", "a better assessment"),

@@ -14,10 +14,15 @@ from geoprawn.study.results import MapResults, StudyResults
 from geoprawn.survey.report.maps import BLANK_WATER, group_maps, survey_sections
 from geoprawn.survey.workflows.kriging import label_of
 
+_FROM_CATCH_RATES = (
+    "Kriged from the logbook's catch rates. Hatched water is unknown: it was not fished, or too few boats fished it."
+)
+
 
 def panel(layer: Layer, title: str) -> Panel:
     """A layer's estimates, ready to draw."""
-    return Panel(title, layer.surface["estimate"], layer.surface.attrs.get("units", layer.variable), layer.sites)
+    surface, units = layer.surface, layer.surface.attrs.get("units", layer.variable)
+    return Panel(title, surface["estimate"], units, layer.sites, unknown=surface.get("unknown"))
 
 
 def shares_table(rows: pd.DataFrame, caption: str, folded: bool = False) -> TableBlock:
@@ -28,7 +33,11 @@ def shares_table(rows: pd.DataFrame, caption: str, folded: bool = False) -> Tabl
         shown["unit"] = rows["unit"]
     limits = rows[["fraction", "fraction_lower", "fraction_upper"]].to_numpy()
     shown["share"] = [with_limits(share, lower, upper, percent) for share, lower, upper in limits]
+    shown.loc[rows["total"].isna().to_numpy(), ["total", "share"]] = "unknown"
     shown["covered"] = [f"{share:.0%}" for share in rows["covered"]]
+    if "unknown" in rows:
+        shown["unknown water"] = ["" if pd.isna(share) else f"{share:.0%}" for share in rows["unknown"]]
+        caption += " From catch rates, an estimate counts only known water, and its interval allows for the rest."
     return TableBlock(shown.drop(columns="group") if (rows["group"] == ALL).all() else shown, caption, folded)
 
 
@@ -87,9 +96,14 @@ def map_page(results: MapResults) -> Page:
     return Page(answer + _potential_sentences(results), pictures[:1], sections)
 
 
+def _is_effort(layer: Layer) -> bool:
+    return layer.sites is None and "unknown" not in layer.surface
+
+
 def study_maps(results: StudyResults) -> list[Block]:
     """A study's pooled maps: a picture for each species, and one for effort."""
-    pooled = {layer.variable: layer for layer in results.layers if layer.group == ALL and layer.sites is not None}
+    pooled = {layer.variable: layer for layer in results.layers if layer.group == ALL and not _is_effort(layer)}
+    source = "Kriged from all survey records. Dots are sites." if "survey" in results.settings else _FROM_CATCH_RATES
     outlined = " The orange outline is closed." if results.closures else ""
     pictures: list[Block] = []
     for species, columns in results.variables.items():
@@ -98,20 +112,19 @@ def study_maps(results: StudyResults) -> list[Block]:
                 Picture(
                     f"map {species}",
                     partial(surface_maps, results.chart, shown),
-                    f"Kriged from all survey records. Dots are sites.{outlined}",
+                    source + outlined,
                     results.simulated,
                 )
             )
-    for layer in results.layers:
-        if layer.sites is None:
-            pictures.append(
-                Picture(
-                    "map effort",
-                    partial(surface_maps, results.chart, [panel(layer, "Effort")]),
-                    f"All the effort in the logbook. {BLANK_WATER}{outlined}",
-                    results.simulated,
-                )
+    for layer in filter(_is_effort, results.layers):
+        pictures.append(
+            Picture(
+                "map effort",
+                partial(surface_maps, results.chart, [panel(layer, "Effort")]),
+                f"All the effort in the logbook. {BLANK_WATER}{outlined}",
+                results.simulated,
             )
+        )
     return pictures
 
 

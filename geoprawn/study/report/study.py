@@ -1,5 +1,6 @@
 """The report of ``geoprawn run`` and ``geoprawn evaluate``."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from geoprawn.biology.parameters import Biology
@@ -32,8 +33,9 @@ def overlap_sentences(results: StudyResults) -> list[str]:
     words = {"effort": "the main fleet's effort" if several else "the logbook's effort"} | {
         e: f"the {e}" for e in logged
     }
+    where = "" if "survey" in results.settings else " (counting only water with a known catch rate)"
     for species, columns in results.variables.items():
-        words = {column: f"{species} {role}" for role, column in columns.items() if role != "recruits"} | words
+        words = {column: f"{species} {role}{where}" for role, column in columns.items() if role != "recruits"} | words
     overlap, label, sentences = results.tables["overlap"], interval_label(results.level), []
     for name, rows in overlap[(overlap["group"] == ALL) & overlap["variable"].isin(words)].groupby(
         "region", sort=False
@@ -41,6 +43,8 @@ def overlap_sentences(results: StudyResults) -> list[str]:
         shares = [
             with_limits(row.fraction, row.fraction_lower, row.fraction_upper, percent, "" if index else label)
             + f" of {words[row.variable]}"
+            if math.isfinite(row.total)
+            else f"an unknown share of {words[row.variable].removesuffix(where)}"
             for index, row in enumerate(rows.itertuples())
         ]
         subject = f"The closed area '{name}'" if results.command == "run" else "The closure"

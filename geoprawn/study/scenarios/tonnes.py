@@ -37,7 +37,8 @@ def tonnes_table(data: StudyData, fitted: FittedModel) -> pd.DataFrame | None:
     """The rows of ``tonnes.csv``, with a warning where the model's size cannot be the fishery's."""
     model, rows = fitted.model, []
     factors = {stock.name: factor for stock in model.species if (factor := _to_tonnes(data, stock.name))}
-    if unknown := [s.name for s in model.species if s.name not in factors and data.study.species[s.name].stock]:
+    surveyed = [s.name for s in model.species if data.survey is not None and data.study.species[s.name].stock]
+    if unknown := [name for name in surveyed if name not in factors]:
         inform(
             f"The model's tonnes were not checked against the survey of '{unknown[0]}'. To do so, give its stock_unit."
         )

@@ -33,6 +33,7 @@ from geoprawn.simulation.projection import check_size
 from geoprawn.space.nearness import around_most, check_near
 from geoprawn.space.projection import KM2, local_crs
 from geoprawn.space.zones import Zones, make_zones
+from geoprawn.study.read.catch_rates import logged_catches
 from geoprawn.study.read.data import fitted_fishery, larval_matrices, species_biology
 from geoprawn.study.read.fleets import check_ports, fleet_logbooks
 from geoprawn.study.read.landings import logged_landings
@@ -239,7 +240,8 @@ def _study(checker: _Checker, study: StudySettings) -> None:
             records = read_logbook(study.logbook, inputs)
             if space is not None:
                 logbook = Logbook.place(*records, None, space.zones, study.logbook.grid_minutes, space.land)
-                logged_landings(fleet_logbooks(logbook, study.logbook.fleet, study.fishery), study)
+                logged_landings(books := fleet_logbooks(logbook, study.logbook.fleet, study.fishery), study)
+                logged_catches(books, study)
     if space is not None:
         with strict_attempt():
             larval_matrices(study, inputs, space)

@@ -25,7 +25,8 @@ from geoprawn.simulation.projection import check_size
 from geoprawn.simulation.settings import Scenario
 from geoprawn.space.pieces import Pieces
 from geoprawn.space.zones import Zones
-from geoprawn.study.operating_model.turnbull import Areas, cut_study, joined_closures
+from geoprawn.study.operating_model.turnbull import Areas, cut_study, joined_closures, standing_areas
+from geoprawn.study.read.catch_rates import check_known
 from geoprawn.study.read.data import StudyData, load_study
 from geoprawn.study.read.settings import StudySettings
 from geoprawn.study.read.study import Study, open_study
@@ -276,6 +277,8 @@ def evaluate_scenarios(data: StudyData, scenarios: list[Scenario], areas: Areas,
             closed = Zones(list(areas), list(areas.values()), zones.domain, zones.crs)
             tables["overlap"] = _shares(data, closed, pooled_only=brief)
         if data.species:
+            reopened = {name: standing_areas(data)[name] for scenario in scenarios for name in scenario.reopen}
+            check_known(data.catch_rates, data.fleet_logbooks, reopened | dict(areas))
             surveyed = [tables[name] for name in ("fractions", "overlap") if name in tables]
             projection = project_study(data, scenarios, areas, pieces, surveyed, brief)
             tables, datasets = tables | projection.tables, datasets | {"trajectories": projection.trajectories}
@@ -341,6 +344,7 @@ def _shares(data: StudyData, zones: Zones, pooled_only: bool = False) -> pd.Data
         data.study.simulation.level,
         [layer for layer in data.layers if layer.group == ALL or not pooled_only],
     )
-    parts = [survey_fractions(layers, zones, level)] if layers else []
+    parts = [survey_fractions(layers, zones, level)] if data.survey is not None else []
+    parts += [rates.fractions(zones, level) for rates in data.catch_rates.values()]
     parts += [book.fractions(zones, level) for book in data.fleet_logbooks.values()]
     return pd.concat(parts, ignore_index=True)

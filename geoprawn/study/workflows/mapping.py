@@ -27,7 +27,7 @@ from geoprawn.io.table import Table, read_table
 from geoprawn.kriging.simulate import MOST_VALUES, as_replicates, simulate_surfaces
 from geoprawn.logbook.privacy import MIN_BOATS
 from geoprawn.logbook.read.columns import coded_bounds, without_site
-from geoprawn.logbook.read.located import LOGBOOK_MARGIN_KM, Logbook
+from geoprawn.logbook.read.located import LOGBOOK_MARGIN_KM, Logbook, WithinCells
 from geoprawn.numerics import check_level
 from geoprawn.results.spatial import Layer
 from geoprawn.settings import ALL, Name, Settings, validated
@@ -67,6 +67,7 @@ class _MapSettings(Settings):
     replicates: Annotated[int, Field(ge=1)] | None = None
     seed: Annotated[int, Field(ge=0)] = 0
     min_boats: Annotated[int, Field(ge=0)] = MIN_BOATS
+    within_cells: WithinCells = "kriged"
 
 
 def _is_logbook(table: Table, points: gpd.GeoSeries, request: _MapSettings) -> bool:
@@ -122,6 +123,7 @@ def map_records(
     records: str | None = None,
     grid_minutes: float | None = None,
     min_boats: int = MIN_BOATS,
+    within_cells: str = "kriged",
     model: str = "exponential",
     range_km: float | None = None,
     anisotropy: bool = False,
@@ -175,6 +177,8 @@ def map_records(
         The side of a logbook's cells in minutes of arc, or 0 for exact positions. By default it is inferred.
     min_boats : int, default 5
         A logbook's cells that fewer boats fished are hidden. 1 shows all.
+    within_cells : {"kriged", "even"}, default "kriged"
+        How a logbook's amount lies within its cell: kriged from area to point, or spread evenly.
     model : {"exponential", "spherical", "gaussian", "matern"}, default "exponential"
         The variogram.
     range_km : float, optional
@@ -233,7 +237,7 @@ def map_records(
         raise InputError("Give --fished-catch once for each --value, in the same order.")
     keys: dict[str, Any] = {"points": inputs.named(points, "points"), "regions": inputs.named(regions, "regions")}
     keys |= {"value": values, "at": at, "domain": domain, "land": land, "only": listed(only), "cell_km": cell_km}
-    keys |= {"records": records, "grid_minutes": grid_minutes, "min_boats": min_boats}
+    keys |= {"records": records, "grid_minutes": grid_minutes, "min_boats": min_boats, "within_cells": within_cells}
     keys |= {"level": level, "replicates": replicates, "seed": seed}
     request = validated(_MapSettings, inputs.plain(keys), "The options")
     keys = {"by": by, "model": model, "range_km": range_km, "anisotropy": anisotropy, "pool_variogram": pool_variogram}
@@ -266,7 +270,9 @@ def _mapped(request: _MapSettings, method: MappingMethod, reading: Reading, inpu
         if sites is None:
             _refuse_kriging_flags(request, method)
             books = [
-                Logbook.place(table, points, value, zones, request.grid_minutes, land, request.min_boats)
+                Logbook.place(
+                    table, points, value, zones, request.grid_minutes, land, request.min_boats, request.within_cells
+                )
                 for value in values
             ]
             layers = [layer for book in books for layer in book.layers(zones, request.cell_km, method.by)]
@@ -325,7 +331,7 @@ def _refuse_kriging_flags(request: _MapSettings, method: MappingMethod) -> None:
     if given:
         flags = listing("--" + name.replace("_", "-") for name in given)
         raise InputError(
-            f"A logbook is added up, not kriged, so {flags} cannot apply. For a survey, give --records survey."
+            f"A logbook is added up in its cells, so {flags} cannot apply. For a survey, give --records survey."
         )
 
 
