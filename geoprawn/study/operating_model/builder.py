@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from geoprawn.biology.life_history import middle
 from geoprawn.biology.parameters import Biology
 from geoprawn.kriging.density_model import density_draws
-from geoprawn.kriging.model import KrigingModel
+from geoprawn.kriging.model import stored_sites
 from geoprawn.kriging.totals import AreaTotals
 from geoprawn.logbook.footprints import rasterise
 from geoprawn.logbook.read.located import EFFORT
@@ -104,10 +104,11 @@ class ModelBuilder:
             if (column := study.species[name].stock) in self.data.catch_rates:
                 by_species[name] = self.data.catch_rates[column].draws[:DRAWS]
             elif column is not None and layers:
-                surface = layers[column].surface
-                by_species[name] = density_draws(
-                    surface, DRAWS, [study.simulation.seed, index, *stream], self._fishing(surface)
-                )
+                layer, seed = layers[column], [study.simulation.seed, index, *stream]
+                if layer.glmm is None:
+                    by_species[name] = density_draws(layer.surface, DRAWS, seed, self._fishing(layer.surface))
+                else:
+                    by_species[name] = layer.glmm.draws(DRAWS, seed)
         return by_species
 
     def _fishing(self, surface: xr.Dataset) -> Floats:
@@ -115,7 +116,7 @@ class ModelBuilder:
         grid, logbook = Grid.of(surface), self.data.logbook
         if logbook is None:
             return np.zeros((0, *grid.shape))
-        squares = logbook.footprints.widened(KrigingModel.of(surface).sites.spacing_km)
+        squares = logbook.footprints.widened(stored_sites(surface).spacing_km)
         effort = rasterise(squares, logbook.by_month.sum(axis=0), grid, EFFORT)["estimate"].values
         stock = np.nan_to_num(surface["estimate"].values)
         relative = ratio(effort * stock.sum(), (effort * stock).sum())

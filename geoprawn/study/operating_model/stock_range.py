@@ -7,7 +7,7 @@ import shapely
 
 from geoprawn.errors import InputError
 from geoprawn.feedback import inform, warn
-from geoprawn.kriging.model import KrigingModel
+from geoprawn.kriging.model import stored_sites
 from geoprawn.numerics import ratio
 from geoprawn.results.spatial import Layer
 from geoprawn.settings import ALL
@@ -83,7 +83,7 @@ def _surveyed(data: StudyData) -> shapely.Geometry | None:
     Where boats fish up to a line within that margin and no further, the line is taken as the edge. Otherwise a
     strip of water that nobody has seen would become an unfished refuge.
     """
-    sites = [KrigingModel.of(layer.surface).sites for layer in _stock_maps(data)]
+    sites = [stored_sites(layer.surface) for layer in _stock_maps(data)]
     if not sites:
         return None
     spacing = 1000 * max(of_map.spacing_km for of_map in sites)
