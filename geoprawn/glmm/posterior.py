@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
+from scipy import sparse, special
 from scipy.spatial.distance import cdist
 
 from geoprawn.glmm.fit import Fit, near
@@ -17,12 +17,11 @@ from geoprawn.glmm.matern import correlation, lags
 from geoprawn.glmm.model import Field, Model
 from geoprawn.kriging.sites import Points
 from geoprawn.kriging.solver import chunks
-from geoprawn.numerics import Floats, antithetic
+from geoprawn.numerics import Floats, antithetic, ratio
 
 Singles = NDArray[np.float32]
 USUAL_DRAWS = 400
 _FEWEST_PAIRS = 20  # for each set of parameters, whose draws are scaled together
-_SCALING_TOWS = 5000
 _QUADRATURE = np.polynomial.hermite_e.hermegauss(7)
 
 
@@ -72,15 +71,9 @@ class Posterior:
         return split(self.model, self.fit.mode.effects + self.fit.mode.skew_shift)
 
     @cached_property
-    def some_tows(self) -> slice:
-        """All the tows or, of very many, enough to scale a map by."""
-        return slice(None, None, -(-len(self.model.tows) // _SCALING_TOWS))
-
-    @cached_property
-    def log_fitted(self) -> Floats:
-        """The logarithm of each tow's lognormal mean, without its own effect or the variation between the knots."""
-        mean = self.fit.mode.effects + self.fit.mode.skew_shift
-        return log_means(self.model, mean) - self.effects.tows + self.fit.mode.variance / 2
+    def fitted(self) -> Floats:
+        """Each tow's median density, without its own effect."""
+        return np.exp(log_means(self.model, self.fit.mode.effects + self.fit.mode.skew_shift) - self.effects.tows)
 
     def terms(self, places: Places, group: int) -> tuple[Floats, Floats]:
         """What multiplies the coefficients, and what a kriged covariate's error adds to the log of the mean."""
@@ -116,19 +109,33 @@ class Posterior:
         return self._draws[key]
 
     def _drawn(self, count: int, rng: np.random.Generator) -> Draws:
+        """The catches settle each group's level, so other parameters are not let move that of its fitted tows."""
         best, model, plausible = self.fit.mode, self.model, self.fit.plausible
         pairs, tows = max(-(-count // (2 * len(plausible))), _FEWEST_PAIRS), len(model.tows)
-        some = self.some_tows
-        wanted, effects, sizes = special.logsumexp(self.log_fitted[some]), [], []
+        group, levels = model.tows.group, slice(len(model.groups))
+        shares = sparse.csr_array((self.fitted / np.bincount(group, self.fitted)[group], (group, np.arange(tows))))
+        effects, sizes, variances = [], [], []
         for free in plausible:
             mode = near(best, free)
             drawn = (mode.effects + best.skew_shift)[:-tows, None] + antithetic(mode.curvature.errors(rng, pairs).T).T
-            logs = log_means(model, np.pad(drawn, ((0, tows), (0, 0))))[some]
-            drawn[: len(model.groups)] += wanted - special.logsumexp(logs) + np.log(2 * pairs)
+            logs = log_means(model, np.pad(drawn, ((0, tows), (0, 0))))
+            drawn[levels] += (
+                shares @ (np.log(self.fitted) - logs.mean(axis=1) + (best.variance - logs.var(axis=1)) / 2)
+            )[:, None]
             effects.append(drawn.reshape(len(drawn), pairs, 1, 2))
             sizes.append(mode.prior.parameters.fields[:, 0])
+            variances.append((shares @ logs).var(axis=1))
         in_turn = np.concatenate(effects, axis=2).reshape(len(effects[0]), -1)[:, :count]
+        more = np.maximum(self._scaling_variance - np.mean(variances, axis=0), 0)[:, None]
+        in_turn[levels] += np.sqrt(more) * antithetic(rng.standard_normal((count, len(more))))[:count].T - more / 2
         return Draws(split(model, in_turn), np.array(sizes).T[:, np.arange(count) // 2 % len(plausible)])
+
+    @property
+    def _scaling_variance(self) -> Floats:
+        """That of the log of each group's catch over its fitted catch. No map is surer than what it is scaled by."""
+        tows = self.model.tows
+        caught, fitted = (ratio(part, np.bincount(tows.group, part)[tows.group]) for part in (tows.catch, self.fitted))
+        return np.log1p(np.bincount(tows.group, (caught - fitted) ** 2))
 
 
 @dataclass(frozen=True)

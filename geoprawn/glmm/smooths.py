@@ -53,10 +53,15 @@ class Smooth:
 
     @cached_property
     def _standard(self) -> tuple[Floats, Floats]:
-        """The line has a variance of 1 over the tows, and so have the curves together."""
+        """The line has a variance of 1 over the tows, and the curves together have that along their whole span."""
         basis = _basis(self.scaled(self.values))
-        variances = basis.var(axis=0)
-        return basis.mean(axis=0), np.sqrt(np.append(variances[0], np.full(TERMS - 1, variances[1:].sum() + 1e-12)))
+        curves = _basis(np.linspace(0, 1, 100))[:, 1:].var(axis=0).sum() if self.is_curved else np.inf
+        return basis.mean(axis=0), np.sqrt(np.append(basis[:, 0].var(), np.full(TERMS - 1, curves)))
+
+    @property
+    def is_curved(self) -> bool:
+        """Whether there are enough different values to show more than a line."""
+        return len(np.unique(self.values)) > 2
 
 
 def _basis(scaled: Floats) -> Floats:

@@ -134,4 +134,9 @@ def _as_raster(x: np.ndarray, y: np.ndarray, values: np.ndarray, file: Path) -> 
     _check_size(len(axes["y"]) * len(axes["x"]), file)
     raster = np.full((len(axes["y"]), len(axes["x"])), np.nan)
     raster[*places] = values
+    if not np.allclose(raster[*places], values, equal_nan=True):
+        raise InputError(
+            f"{file} has several rows for one cell, with different values. Keep one row for each cell. A covariate "
+            "that changes from year to year can be kriged from each year's sites: give --smooth no file."
+        )
     return xr.DataArray(raster, axes)

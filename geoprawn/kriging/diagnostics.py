@@ -176,6 +176,11 @@ def extrapolation(supported: np.ndarray, estimate: np.ndarray) -> MapDiagnostic:
 def _largest_tow(kriged: KrigingModel, at: Points, grid: Grid) -> MapDiagnostic:
     sites = kriged.sites
     parts = np.maximum(kriged.solver.site_weights(at, sparse.csc_array(np.ones((1, len(at)))))[0] * sites.values, 0)
+    return largest_tow(sites, parts, grid)
+
+
+def largest_tow(sites: Sites, parts: np.ndarray, grid: Grid) -> MapDiagnostic:
+    """The check that none of the sites' `parts` of a total is too much of it."""
     share = float(parts.max() / parts.sum()) if parts.any() else 0.0
     passed = share <= max(_MOST_FROM_ONE, 3 / len(sites))
     finding = f"{share:.0%} of the total is from a value of {figure(sites.values[parts.argmax()])}"

@@ -108,7 +108,7 @@ def prepare_sites(
     _, first, place = np.unique(np.round(xy_km / SAME_PLACE_KM), axis=0, return_index=True, return_inverse=True)
     if len(first) < FEWEST_SITES:
         raise InputError(
-            f"{label} has values at {plural(len(first), 'distinct site')}, and kriging needs at least "
+            f"{label} has values at {plural(len(first), 'distinct site')}, and a map needs at least "
             f"{FEWEST_SITES}. Add sites, or pool the surveys."
         )
     if len(first) > MOST_SITES:

@@ -17,7 +17,7 @@ from geoprawn.kriging.external_drift import sample
 from geoprawn.kriging.fit import fit_surveys
 from geoprawn.kriging.model import Cells, KrigingModel
 from geoprawn.kriging.pykrige_engine import pykrige_predict
-from geoprawn.kriging.sites import Points, Sites, prepare_sites
+from geoprawn.kriging.sites import SAME_PLACE_KM, Points, Sites, prepare_sites
 from geoprawn.kriging.totals import positive_limits
 from geoprawn.kriging.variogram import Variogram
 from geoprawn.kriging.water_distance import WaterDistance
@@ -207,7 +207,8 @@ class Mapper:
     def predict(self, surface: xr.Dataset, xy_km: Floats, level: float) -> Floats:
         """A map's estimate at any positions, and the limits of the true density there, without one tow's noise."""
         kriged = KrigingModel.of(surface)
-        estimate, variance = kriged.solver.predict(self.points(xy_km, "rows to predict"))
+        # Exactly at a site, kriging would give back that tow's catch, noise and all.
+        estimate, variance = kriged.solver.predict(self.points(xy_km + 100 * SAME_PLACE_KM, "rows to predict"))
         sd = np.sqrt(np.maximum(variance - kriged.variogram.nugget, 0) * kriged.variance_factor(xy_km))
         if kriged.clipped:
             return positive_limits(np.maximum(estimate, 0), sd, np.array(normal_quantile(level)))

@@ -64,9 +64,9 @@ def test_the_draws_are_about_the_map_and_as_wide_as_its_limits(results):
     assert np.log(sums).std(axis=1) == pytest.approx(index["log_se"].to_numpy(), rel=0.3)
 
 
-def test_predictions_at_the_tows_sum_to_their_catch(results):
+def test_predictions_at_the_tows_come_to_about_their_catch(results):
     table = results.tables["predictions"]
-    assert table["estimate"].sum() == pytest.approx(table["density"].astype(float).sum())
+    assert table["estimate"].sum() == pytest.approx(table["density"].astype(float).sum(), rel=0.05)
     assert (table["lower"].lt(table["estimate"]) & table["estimate"].lt(table["upper"])).all()
 
 
@@ -129,6 +129,30 @@ def test_a_covariate_that_changes_between_years_is_kriged_for_each():
     assert table.loc[[("1", "d"), ("2", "a")], "fraction"].to_numpy() == pytest.approx([truth] * 2, abs=0.07)
 
 
+def test_a_giant_tow_raises_its_own_year_alone_and_is_named(years):
+    tows = years[0].copy()
+    tows.loc[200, "density"] = 10 * tows["density"][120:240].sum()
+    results = mapped(tows, by="year")
+    index, checks = results.tables["index"], results.tables["checks"].query("check == 'largest tow'")
+    assert (index["total"] / years[1])[[0, 2]].to_numpy() == pytest.approx([1, 1], abs=0.25)
+    assert index["log_se"][1] > 0.6 and checks["passed"].tolist() == [True, False, True]
+
+
+def test_a_covariate_of_two_values_gets_a_line():
+    rng = np.random.default_rng(0)
+    xy = rng.random((100, 2)) * 100
+    mud = np.sin(xy[:, 0] / 12) > 0
+    index = mapped(placed(xy, mud=mud * 1, density=schools(rng, 5 + 10 * mud)), smooth="mud").tables["index"]
+    assert index["total_lower"][0] < (5 + 10 * (np.sin(FINE[:, 0] / 12) > 0)).sum() < index["total_upper"][0]
+    assert index["log_se"][0] < 0.2
+
+
+def test_a_rasters_code_for_a_blank_is_no_depth(one_year):
+    west = depths()["x"] < CORNER[0] + 10_000
+    coded, blank = (mapped(one_year, smooth={"depth": depths().where(~west, fill)}) for fill in (-9999, np.nan))
+    assert coded.tables["index"]["total"][0] == pytest.approx(blank.tables["index"]["total"][0])
+
+
 def test_values_with_no_noise_are_mapped_as_they_are():
     xy = np.random.default_rng(0).random((60, 2)) * 100
     shares = mapped(placed(xy, density=np.exp(xy[:, 0] / 50))).tables["fractions"]["fraction"]
@@ -144,6 +168,7 @@ def test_values_with_no_noise_are_mapped_as_they_are():
         ({"depth": lambda t: t["depth"].mask(t.index == 4)}, {"smooth": "depth"}, "no value at 1 site"),
         ({"depth": lambda t: t["depth"].mask(t.index == 4, -999)}, {"smooth": "depth"}, "code for a missing value"),
         ({"depth": lambda t: t["depth"] / 1.83}, {"smooth": {"depth": depths()}}, "Give both in one unit"),
+        ({}, {"smooth": {"depth": pd.concat(placed(FINE, depth=depth(FINE) + n) for n in (0, 1))}}, "several rows"),
         ({}, {"smooth": "depths"}, "no column 'depths'"),
         ({}, {"smooth": "depth.tif"}, "needs a name before it"),
         ({}, {"smooth": ["depth", "Depth"]}, "two smooths"),

@@ -64,6 +64,14 @@ def test_a_rows_own_covariate_comes_before_the_kriged_one(cli, survey):
     assert pd.read_csv("out/predictions.csv")["estimate"].to_numpy() == pytest.approx(expected, rel=0.15)
 
 
+def test_kriging_at_a_site_gives_the_density_there_and_not_that_tows_catch(cli, survey):
+    survey.assign(kg=truth(survey) * np.random.default_rng(1).gamma(4, 0.25, 120)).to_csv("survey.csv", index=False)
+    survey.to_csv("at.csv", index=False)
+    cli(MAP)
+    table = pd.read_csv("out/predictions.csv")
+    assert truth(table).between(table["lower"], table["upper"]).mean() > 0.75
+
+
 def test_several_values_follow_one_another_and_keep_chooses_only_the_survey(cli, survey):
     survey[:4].to_csv("at.csv", index=False)
     assert "2 rows of groups that were not mapped" in " ".join(cli(f"{MAP} --value depth --keep year=2001").split())
@@ -78,7 +86,8 @@ def test_several_values_follow_one_another_and_keep_chooses_only_the_survey(cli,
         ("lon,lat\n151,-19.7\n", "no column 'year'"),
         ("year,lon,lat\n1999,151,-19.7\n", "is no group of the survey"),
         ("year,lon,lat\n2001,151,19.7\n", "nowhere near the survey"),
-        ("year,lon,lat,depth\n2001,151,-19.7,-30\n", "of the sign"),
+        ("year,lon,lat,depth\n2001,151,-19.7,-30\n", "of one sign"),
+        ("year,lon,lat\n2001,,\n", "has a position"),
     ],
 )
 def test_rows_that_cannot_be_meant_are_refused(cli, survey, text, message):

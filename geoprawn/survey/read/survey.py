@@ -26,6 +26,7 @@ from geoprawn.io.units import density_in
 from geoprawn.numerics import Floats
 from geoprawn.settings import ALL, Name, Positive, Settings
 from geoprawn.space.projection import near_part
+from geoprawn.survey.read.long_table import catch_parts
 from geoprawn.survey.read.sites import Sites, read_sites
 from geoprawn.survey.read.smooths import SmoothSource, name_and_file, read_smooth
 from geoprawn.survey.read.tally import TalliedTows, TallySection
@@ -173,6 +174,11 @@ class Survey:
     def by(self) -> str | None:
         """The column that tells surveys apart."""
         return self.method.by
+
+    @property
+    def by_part(self) -> bool:
+        """Whether the groups are parts of one catch, such as species or sizes, and not surveys."""
+        return self.by is not None and any(self.table.column(self.by) in part for part in catch_parts(self.table))
 
     def values(self, variable: str) -> pd.Series:
         """A column of the file, or one that was worked out from its animals."""

@@ -6,6 +6,9 @@ from dataclasses import dataclass, replace
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
+from scipy import stats
+from scipy.spatial import KDTree
 
 from geoprawn.errors import InputError, listing, plural
 from geoprawn.feedback import warn
@@ -15,8 +18,10 @@ from geoprawn.io.names import key
 from geoprawn.io.points import positions
 from geoprawn.io.reading import Reading
 from geoprawn.io.table import Table, read_table
-from geoprawn.io.units import split_header
+from geoprawn.kriging.diagnostics import figure
+from geoprawn.kriging.external_drift import pixels_at
 from geoprawn.numerics import Floats
+from geoprawn.space.projection import local_crs
 from geoprawn.survey.read.smooths import SmoothSource, own_values
 from geoprawn.survey.read.survey import Survey
 
@@ -38,22 +43,48 @@ class Targets:
         named = {role: name for role, name in table.reading.columns.items() if key(name) in headers}
         table = replace(table, reading=replace(table.reading, columns=named))
         points = positions(table)
-        if (lost := points.isna()).any():
+        if (lost := points.isna()).all():
+            raise InputError(f"No row of {table.path} has a position. Fill them in.")
+        if lost.any():
             rows = f"{plural(lost.sum(), 'row')} with no position ({listing(points.index[lost], 5)})"
             warn(f"{table.path.name} has {rows}, whose predictions are blank.")
-        covariates = np.array([_covariate(table, smooth) for smooth in survey.smooths]).reshape(-1, len(points)).T
+        covariates = (
+            np.array([_covariate(table, points, smooth, survey) for smooth in survey.smooths])
+            .reshape(-1, len(points))
+            .T
+        )
         return cls(table, points, _groups(table, survey, groups_of(survey.table, survey.by)), covariates)
 
 
-def _covariate(table: Table, smooth: SmoothSource) -> pd.Series:
+def _covariate(table: Table, points: gpd.GeoSeries, smooth: SmoothSource, survey: Survey) -> pd.Series:
+    """The rows' own values, once they are seen to be in the survey's unit."""
     header, values = own_values(table, smooth.name)
-    if header is not None and smooth.header is not None:
-        units = {key(unit) for name in (header, smooth.header) if (unit := split_header(name)[1])}
-        if len(units) > 1 or values.max() < 0 < smooth.values.min() or values.min() > 0 > smooth.values.max():
-            raise InputError(
-                f"'{header}' of {table.path} is not in the unit, or of the sign, of the survey's '{smooth.header}'. "
-                "Give both alike."
-            )
+    if not (given := values.notna() & points.notna()).any():
+        return values
+    sites, own = smooth.values.dropna(), values[given].to_numpy()
+    least, greatest, margin = sites.min(), sites.max(), sites.std() / 2
+    beyond = (own < least - margin) | (own > greatest + margin)
+    span = f"the survey's '{smooth.name}', which runs from {figure(least)} to {figure(greatest)}"
+    if beyond.mean() > 0.5:
+        raise InputError(
+            f"'{header}' of {table.path} is mostly far outside {span}. Give both in one unit, and of one sign."
+        )
+    crs = local_crs(gpd.GeoDataFrame(geometry=survey.points))
+    at, towed = (
+        shapely.get_coordinates(xy.to_crs(crs).values) / 1000 for xy in (points[given], survey.points[sites.index])
+    )
+    if smooth.raster is not None:
+        expected, source = pixels_at(smooth.raster, at, crs), smooth.raster.name
+    else:
+        expected, source = sites.to_numpy()[KDTree(towed).query(np.nan_to_num(at))[1]], "the nearest sites"
+    gaps = (own - expected)[np.isfinite(expected)]
+    if len(gaps) > 2 and np.median(np.abs(gaps)) > margin and stats.binomtest((gaps > 0).sum(), len(gaps)).pvalue < 0.3:
+        warn(
+            f"'{header}' of {table.path.name} usually differs from {source} by {figure(np.median(gaps))}. Check that "
+            "it is in the survey's unit."
+        )
+    elif beyond.any():
+        warn(f"{table.path.name} has {plural(beyond.sum(), 'row')} far outside {span}. They take the nearer end.")
     return values
 
 

@@ -27,6 +27,8 @@ def glmm_advice(survey: Survey, layers: Sequence[Layer], command: str | None) ->
     values = survey.values(variable).dropna()
     if survey.method.method == "glmm" or values.min() < 0 or (values > 0).sum() < _FEWEST_CATCHES:
         return ""
+    if survey.by_part and min((stored_sites(layer.surface).values > 0).sum() for layer in layers) < _FEWEST_CATCHES:
+        return ""
     reasons, depth = [], _depth(survey, values)
     if (zeros := (values == 0).mean()) >= _MANY_ZEROS:
         reasons.append(f"is zero at {zeros:.0%} of the sites")

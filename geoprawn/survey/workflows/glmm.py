@@ -21,7 +21,7 @@ from geoprawn.glmm.model import Model, Tows
 from geoprawn.glmm.posterior import Places, Posterior
 from geoprawn.glmm.smooths import Smooth
 from geoprawn.glmm.totals import drawn_totals, limits, with_limits
-from geoprawn.kriging.diagnostics import MapDiagnostic, enough_sites, extrapolation
+from geoprawn.kriging.diagnostics import MapDiagnostic, enough_sites, extrapolation, largest_tow
 from geoprawn.kriging.model import stored_sites, with_sites, within_reach
 from geoprawn.kriging.sites import Sites, prepare_sites
 from geoprawn.kriging.surface import Mapper
@@ -32,7 +32,6 @@ from geoprawn.settings import ALL
 from geoprawn.space.coverage import coverage_km2
 from geoprawn.space.grid import Grid, as_surface
 from geoprawn.space.zones import Zones
-from geoprawn.survey.read.long_table import catch_parts
 from geoprawn.survey.read.smooths import SmoothSource
 from geoprawn.survey.read.survey import Survey, label_of
 
@@ -45,8 +44,7 @@ def glmm_layers(
 ) -> list[Layer]:
     """A map for each variable and group. Surveys share one model, but each species or size has its own."""
     names = [name for name in groups if not pooled or name != ALL] or [ALL]
-    apart = survey.by is not None and any(survey.table.column(survey.by) in part for part in catch_parts(survey.table))
-    fits, layers = [[name] for name in names] if apart else [names], []
+    fits, layers = [[name] for name in names] if survey.by_part else [names], []
     for variable in track(variables, "Fitting"):
         frame = gpd.GeoDataFrame({"value": survey.values(variable)}, geometry=mapper.positions)
         sites = {
@@ -152,7 +150,8 @@ def check_glmm(layer: Layer) -> list[MapDiagnostic]:
     for covariate, known in zip(maps.covariates, maps.known, strict=True):
         least, greatest = covariate.smooth.span
         supported &= ~(np.abs(known - np.clip(known, least, greatest)) > 0.05 * (greatest - least))
-    return [enough_sites(sites), extrapolation(supported, layer.surface["estimate"].values.ravel()[maps.cells])]
+    estimate = layer.surface["estimate"].values.ravel()[maps.cells]
+    return [enough_sites(sites), extrapolation(supported, estimate), largest_tow(sites, sites.values, maps.grid)]
 
 
 def fits_of(layers: Sequence[Layer]) -> dict[tuple[str, str], Density]:
