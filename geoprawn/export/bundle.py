@@ -9,6 +9,7 @@ import xarray as xr
 
 from geoprawn import __version__
 from geoprawn.errors import InputError, listing
+from geoprawn.export.residents import Moves
 from geoprawn.numerics import Flags, Floats
 
 MARK = "Written by geoprawn"
@@ -30,7 +31,8 @@ class ExportBundle:
     """Regions, and what is known of them. If `has_outside`, the last is the water beyond the others.
 
     `movement` is by step of the year (from January), origin and destination. `roles` gives the column of
-    `fractions` that holds the stock, the spawners or the recruits.
+    `fractions` that holds the stock, the spawners or the recruits. `by_sort` is the movement of travellers and of
+    residents, where there are any.
     """
 
     regions: list[str]
@@ -46,6 +48,7 @@ class ExportBundle:
     movement_draws: Floats | None = None
     overlapping: bool = False
     notes: list[str] = field(default_factory=list)
+    by_sort: Moves | None = None
 
     @property
     def seasonal(self) -> bool:
@@ -93,6 +96,11 @@ class ExportBundle:
             entries["fraction_draws"] = (("draw", "region", "variable"), self.fraction_draws, "draws of the fractions")
         if self.movement_draws is not None:
             entries["movement_draws"] = (("draw", "step", *square), self.movement_draws[:, steps], "draws of movement")
+        if (moves := self.by_sort) is not None:
+            shares = np.full(len(self.regions), moves.recruit_share)
+            entries["resident_share"] = (("region",), shares, "the share of recruits that are residents for life")
+            for sort, chances in zip(("traveller", "resident"), moves.chances, strict=True):
+                entries[f"{sort}_movement"] = (("step", *square), chances[0, steps], f"the {sort}s' own, in each step")
         labels = dict.fromkeys(("region", *square), self.regions) | {"variable": self.variables}
         return xr.Dataset(
             {name: (dims, values, {"about": about}) for name, (dims, values, about) in entries.items()}, labels

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ import xarray as xr
 from geoprawn.errors import InputError, listing, suggest
 from geoprawn.export.bundle import ROLES, Closures, ExportBundle
 from geoprawn.export.conditioned import conditioned_recruits, say_conditioned, with_recruits
+from geoprawn.export.residents import Moves
 from geoprawn.feedback import assume, inform, warn
 from geoprawn.kriging.totals import AreaTotals
 from geoprawn.months import month_span
@@ -58,10 +58,10 @@ def export_bundle(sources: Sequence[SavedResults], options: ExportOptions) -> Ex
     if recruit_shares is not None:
         say_conditioned(str(species), moved is not None, options.recruits)
     if recruit_shares is not None and options.recruits is None:
-        recruit_shares = recruit_shares if moved is None or len(monthly) > 1 else recruit_shares[:1]
+        recruit_shares = recruit_shares if moved is None or len(monthly.together) > 1 else recruit_shares[:1]
         fractions, draws = with_recruits(fractions, draws, recruit_shares, options.draws)
         roles["recruits"], variables = len(variables), [*variables, f"{species} recruits (conditioned)"]
-    has_outside = bool((monthly[0, :, :-1, -1] > _TRACE).any() or (fractions[-1] > _TRACE).any())
+    has_outside = bool((monthly.together[0, :, :-1, -1] > _TRACE).any() or (fractions[-1] > _TRACE).any())
     if has_outside and options.outside == "keep":
         assume(
             f"The last region, '{names[-1]}', is the unfished water beyond the others, which holds some animals. "
@@ -70,11 +70,12 @@ def export_bundle(sources: Sequence[SavedResults], options: ExportOptions) -> Ex
     else:
         if has_outside:
             warn("Animals that would move outside were kept where they are, and fractions are shares of the regions.")
-        monthly = monthly[..., :-1, :-1] + monthly[..., :-1, -1:] * np.eye(len(names) - 1)
+        monthly = monthly.kept_inside()
         left = 1 - fractions[-1]
         fractions, names, has_outside = ratio(fractions[:-1], left), names[:-1], False
         draws = None if draws is None else ratio(draws[:, :-1], 1 - draws[:, -1:])
-    movement = _over_steps(monthly, steps)
+    by_sort = monthly.over_steps(steps)
+    movement = by_sort.together
     if options.draws and draws is None and len(movement) == 1:
         raise InputError(f"{main.folder} holds no errors to draw from. Leave out --draws.")
     if options.draws and 1 < len(movement) <= options.draws:
@@ -90,6 +91,7 @@ def export_bundle(sources: Sequence[SavedResults], options: ExportOptions) -> Ex
         movement[0],
         fraction_draws=draws,
         overlapping=bool(areas.attrs["overlapping"]),
+        by_sort=by_sort if by_sort.recruit_share else None,
     )
     if options.draws and len(movement) > 1:
         bundle = replace(bundle, movement_draws=movement[1 + np.arange(options.draws) % (len(movement) - 1)])
@@ -228,11 +230,11 @@ def _roles(
     return {role: column for role, column in roles.items() if (maps.iloc[:, column] >= 0).all()}
 
 
-def _monthly(source: SavedResults | None, names: list[str], options: ExportOptions) -> Floats:
+def _monthly(source: SavedResults | None, names: list[str], options: ExportOptions) -> Moves:
     """Matrices by draw (the estimate first) and month, between the named areas."""
     if source is None:
         warn("The results hold no movement, so every animal stays where it is. Add the folder of a `movement` run.")
-        return np.tile(np.eye(len(names)), (1, 12, 1, 1))
+        return Moves(np.tile(np.eye(len(names)), (1, 1, 12, 1, 1)))
     areas = _areas(source)
     source_names = [str(name) for name in areas["area"].values]
     if unmatched := set(source_names) ^ set(names):
@@ -247,24 +249,29 @@ def _monthly(source: SavedResults | None, names: list[str], options: ExportOptio
     monthly = (
         _stored(areas.sel(species=species), species, options)
         if species in known
-        else np.zeros((1, 12, len(source_names), len(source_names)))
+        else Moves(np.zeros((1, 1, 12, len(source_names), len(source_names))))
     )
     if species == ALL and len(set(areas["region"].values)) == len(source_names):
         pairs = pd.MultiIndex.from_product([[*source_names[:-1], OUTSIDE]] * 2)
-        monthly[0] = (
+        table = (
             _table(source, "movement", ["from", "to"], "probability")
             .reindex(pairs)
             .to_numpy()
             .reshape(len(source_names), -1)
         )
-    if not ((monthly >= -_TRACE).all() and np.allclose(monthly.sum(axis=-1), 1, atol=1e-4)):
+        if monthly.recruit_share and not np.allclose(table, monthly.together[0], rtol=0, atol=1e-4):
+            raise InputError(
+                f"{source.folder / 'movement'}.csv has been changed, and no longer matches the run's residents and "
+                "travellers. Run the command again. To edit the matrix, make it with --residents never."
+            )
+        if not monthly.recruit_share:
+            monthly.chances[0, 0] = table
+    if not ((monthly.chances >= -_TRACE).all() and np.allclose(monthly.chances.sum(axis=-1), 1, atol=1e-4)):
         raise InputError(f"The movement in {source.folder} has a row that does not sum to 1. Run the command again.")
-    order = [source_names.index(name) for name in names]
-    monthly = monthly[..., order, :][..., order].clip(0)
-    return monthly / monthly.sum(axis=-1, keepdims=True)
+    return monthly.between([source_names.index(name) for name in names])
 
 
-def _stored(areas: xr.Dataset, species: str, options: ExportOptions) -> Floats:
+def _stored(areas: xr.Dataset, species: str, options: ExportOptions) -> Moves:
     ages = areas["from_age_months"].dropna("stage").values
     stage = len(ages) if options.stage is None else options.stage
     if not 1 <= stage <= len(ages):
@@ -275,13 +282,11 @@ def _stored(areas: xr.Dataset, species: str, options: ExportOptions) -> Floats:
             f"{np.ceil(ages[stage - 1]):g} months of age. For another, give --stage."
         )
     chances = areas["movement"].dropna("draw", how="all").values[: options.draws + 1]
-    return chances[:, areas["kind_in"].values[:, stage - 1]]
-
-
-def _over_steps(monthly: Floats, steps: list[int]) -> Floats:
-    """The product of each step's monthly matrices, in their order. Rows are origins, so the first is on the left."""
-    months = np.split(monthly.swapaxes(0, 1), np.cumsum(steps)[:-1])
-    return np.stack([reduce(np.matmul, matrices) for matrices in months], axis=1)
+    kinds, draws = areas["kind_in"].values[:, stage - 1], len(chances)
+    if "resident_share" not in areas or not (share := float(areas["resident_share"][0])):
+        return Moves(chances[None, :, kinds])
+    both = np.array([chances, areas["resident_movement"].values[:draws]])
+    return Moves(both[:, :, kinds], share, areas["resident_stock_share"].values[:draws])
 
 
 def _closures(source: SavedResults, areas: xr.Dataset, given: str | None, count: int) -> Closures | None:

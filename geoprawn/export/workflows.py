@@ -111,6 +111,8 @@ def export_results(
         )
         if bundle.overlapping:
             warn("The regions overlap, so their fractions need not sum to 1.")
+        if bundle.by_sort is not None:
+            _say_residents(bundle.by_sort.recruit_share, format)
         lines = _TEXTS[format](bundle) if format in _TEXTS else []
         about = [f"From the results of `{source.run.get('command')}`: {source.run.get('title')}." for source in sources]
         about += [note.text for note in notes]
@@ -123,6 +125,20 @@ def export_results(
         else:
             scratch.write_text("\n".join([*comment(*bundle.preface), "#", *lines, ""]), "ascii", newline="\n")
     return path
+
+
+def _say_residents(share: float, format: str) -> None:
+    mixing = "is right for one step, but a model that repeats it lets residents become travellers"
+    if format in ("ss3", "openmse"):
+        warn(
+            f"{share:.0%} of the animals are residents for life, which this format cannot carry. Its movement "
+            f"{mixing}, and so can misjudge a closure. The formats admb, r, mat and xlsx give the two apart."
+        )
+    else:
+        warn(
+            f"{share:.0%} of the animals are residents for life. The array `movement` {mixing}. Split the recruits by "
+            "`resident_share`, and move them by `resident_movement` and `traveller_movement`."
+        )
 
 
 def _as_source(results: Exportable) -> SavedResults:

@@ -36,8 +36,16 @@ def check_fit(name: str, fit: FieldFit, tags: Recaptures) -> None:
     who, count = f"'{name}'" if name else "all tags", len(tags.months)
     drift, spread = fit.field.rates(fit.field.basis.at(tags.start), tags.levels.mean(axis=1))
     differs = f" It differs by {listing(fit.terms)}." if fit.terms else ""
+    field = fit.field
+    if field.resident_share:
+        travellers = (
+            f"{field.resident_share:.0%} are residents, which spread {field.resident_spread_km:.3g} km a month. For "
+            "the travellers, where they were released"
+        )
+    else:
+        travellers = "where they were released"
     inform(
-        f"Movement of {who} ({count:,}): where they were released, the median drift is "
+        f"Movement of {who} ({count:,}): {travellers}, the median drift is "
         f"{np.median(np.hypot(*drift.T)):.3g} km a month and the median spread {np.median(spread):.3g} km.{differs}"
     )
     if count < _FEW_TAGS:
@@ -55,7 +63,7 @@ def check_fit(name: str, fit: FieldFit, tags: Recaptures) -> None:
             f"Of {who}, {fit.distant:,} lay far beyond the rest. They are too many to be taken for mistakes, so they "
             "count in full. Check the positions of the farthest."
         )
-    if fit.near > 0.6 + 1 / math.sqrt(count) and np.median(spread) > 0.1:
+    if not field.resident_share and fit.near > 0.6 + 1 / math.sqrt(count) and np.median(spread) > 0.1:
         warn(
             f"Of {who}, {fit.near:.0%} came back within the distance that should hold half. Many animals seem to stay "
             "while others travel, which one spread cannot describe: a small closure may shelter more than is shown."

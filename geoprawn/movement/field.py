@@ -1,10 +1,11 @@
 """Advection (drift) and diffusion (spread) that vary smoothly in space, and by season and size."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from scipy.special import expit
 
 from geoprawn.movement.lattice import KM_PER_DEGREE
 from geoprawn.numerics import Floats
@@ -67,11 +68,28 @@ class Basis:
 class Field:
     """Movement as a vector of parameters. Distances are in km, and time in months.
 
-    Spread is the standard deviation of the random part of a month's displacement along each axis.
+    Spread is the standard deviation of the random part of a month's displacement along each axis. If some animals
+    are `residents`, that holds the logit of their share and the log of their spread, and the field is the travellers'.
     """
 
     basis: Basis
     parameters: Floats
+    residents: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def shifted(self, change: Floats) -> "Field":
+        """With a change to the parameters, and after those to the residents'."""
+        count = len(self.parameters)
+        return Field(self.basis, self.parameters + change[:count], self.residents + change[count:])
+
+    @property
+    def resident_share(self) -> float:
+        """The share of the animals that were released."""
+        return float(expit(self.residents[0])) if len(self.residents) else 0.0
+
+    @property
+    def resident_spread_km(self) -> float:
+        """The residents' spread, which is the same everywhere."""
+        return math.exp(self.residents[1])
 
     @cached_property
     def weights(self) -> Floats:

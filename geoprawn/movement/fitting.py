@@ -1,8 +1,9 @@
 """From recaptures to movement by likelihood: which groups are fitted, and the checks on each."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,8 +18,8 @@ from geoprawn.movement.diagnostics import check_fit, say_effort
 from geoprawn.movement.field import LEVELS, QUARTERS, Basis, Field
 from geoprawn.movement.grid_squares import fit_squares, rounding, too_coarse
 from geoprawn.movement.lattice import KM_PER_DEGREE, Lattice
-from geoprawn.movement.likelihood import FieldFit, fit_field
-from geoprawn.movement.model import Movement, MovementSchedule
+from geoprawn.movement.likelihood import FEWEST_FOR_RESIDENTS, FieldFit, ResidentsChoice, fit_field, has_residents
+from geoprawn.movement.model import Movement, MovementSchedule, Residents
 from geoprawn.movement.paths import Recaptures
 from geoprawn.movement.recapture_likelihood import EffortMaps
 from geoprawn.numerics import Floats, ratio
@@ -77,7 +78,9 @@ def _positions(tags: pd.DataFrame, middle_lon: float) -> Floats:
     return np.array([[unwrap(tags[f"{e}_lon"], middle_lon), tags[f"{e}_lat"]] for e in ("release", "recapture")])
 
 
-def _schedule(group: _Group, lattice: Lattice, rng: np.random.Generator) -> MovementSchedule:
+def _schedule(
+    group: _Group, lattice: Lattice, lattice_for: Callable[[float], Lattice], rng: np.random.Generator
+) -> MovementSchedule:
     fit = group.fit
     quarters, sizes = (QUARTERS if "season" in fit.terms else 1), (2 if "size" in fit.terms else 1)
     # A level that the fit has no term for changes nothing.
@@ -92,11 +95,18 @@ def _schedule(group: _Group, lattice: Lattice, rng: np.random.Generator) -> Move
         fastest, widest = (_BEYOND_TAGS * np.quantile(rate[visited], 0.99) for rate in (speed, spread))
         return drifting(lattice, drift * np.minimum(ratio(fastest, speed), 1)[:, None], np.minimum(spread, widest))
 
+    residents = None
+    if fit.field.resident_share:
+        # Where the tags barely show the residents' spread, its draws could outrun the travellers.
+        most = max(fit.field.resident_spread_km, np.median(fit.field.rates(values, np.zeros(LEVELS))[1][visited]))
+        share, slow = np.array([(field.resident_share, min(field.resident_spread_km, most)) for field in fields]).T
+        residents = Residents.on(lattice_for(slow[0]), share, slow)
     return MovementSchedule(
         [[walk(field, level) for level in levels] for field in fields],
         (np.arange(12)[:, None] // (12 // quarters) * sizes + np.arange(sizes)).astype(np.int64),
         split_length=group.split if sizes > 1 else None,
         months_at_liberty=float(np.median(group.tags.months)),
+        residents=residents,
     )
 
 
@@ -117,12 +127,18 @@ def fit_tags(
     effort: Effort | None = None,
     groups: Collection[str] = GROUPS,
     seed: int = 0,
+    residents: ResidentsChoice = "auto",
 ) -> Movement:
-    """Fit all tags together, then each species that has enough, with seasons and sizes where they matter."""
+    """Fit all tags together, then each species that has enough, with seasons, sizes and residents where they matter."""
     if len(tags) < _FEWEST_AT_ALL:
         raise InputError(
             f"Movement cannot be fitted to {plural(len(tags), 'recapture')}. Give at least {_FEWEST_AT_ALL}, or state "
             "a rate of spread under [movement] in a study."
+        )
+    if residents == "always" and len(tags) < FEWEST_FOR_RESIDENTS:
+        raise InputError(
+            f"{plural(len(tags), 'recapture')} cannot tell residents from travellers. Give at least "
+            f"{FEWEST_FOR_RESIDENTS}, leave residents at auto, or state a resident_share under [movement] in a study."
         )
     effort_maps, map_index = _effort_maps(tags, zones, land, grid_minutes, effort)
     middle, dry = effort_maps.lattice.middle_lon, Land.on(effort_maps.lattice, land, zones)
@@ -144,12 +160,17 @@ def fit_tags(
     def fitted(name: str, rows: NDArray[np.bool_], terms: Collection[str], like: FieldFit | None = None) -> _Group:
         split = _split(tags[rows]) if "size" in terms else None
         recaptures = Recaptures.of(tags[rows], middle, map_index[rows], split)
-        if coarse:
-            return _Group(name, fit_squares(recaptures, basis, sides), recaptures, None)
         candidates = [term for term in terms if term != "size" or split is not None]
-        return _Group(
-            name, fit_field(recaptures, effort_maps, basis, dry, rounding_km, candidates, like), recaptures, split
-        )
+
+        def fit(mixed: bool) -> FieldFit:
+            if coarse:
+                return fit_squares(recaptures, basis, sides, mixed)
+            return fit_field(recaptures, effort_maps, basis, dry, rounding_km, candidates, like, mixed)
+
+        best = fit(residents == "always")
+        if residents == "auto" and best.seems_mixed and rows.sum() >= FEWEST_FOR_RESIDENTS:
+            best = mixed if has_residents(best, mixed := fit(True), recaptures) else best
+        return _Group(name, best, recaptures, split)
 
     counts = tags["species"].value_counts(sort=False) if "species" in tags and "species" in groups else pd.Series()
     names, everything = list(counts.index[counts >= FEWEST_TAGS]) if len(counts) > 1 else [], np.ones(len(tags), bool)
@@ -163,8 +184,9 @@ def fit_tags(
     for group in (all_tags, *species):
         check_fit(group.name, group.fit, group.tags)
     spread = pooled.fit.field.rates(basis.at(np.concatenate([pooled.tags.start, pooled.tags.end])), np.zeros(LEVELS))[1]
-    lattice, rng = walking_lattice(zones, grid_minutes, land, float(np.median(spread))), np.random.default_rng(seed)
-    together = _schedule(pooled, lattice, rng)
-    general = together if all_tags is pooled else _schedule(all_tags, lattice, rng)
-    by_species = {group.name: _schedule(group, lattice, rng) for group in species}
+    lattice_for, rng = partial(walking_lattice, zones, grid_minutes, land), np.random.default_rng(seed)
+    lattice = lattice_for(float(np.median(spread)))
+    together = _schedule(pooled, lattice, lattice_for, rng)
+    general = together if all_tags is pooled else _schedule(all_tags, lattice, lattice_for, rng)
+    by_species = {group.name: _schedule(group, lattice, lattice_for, rng) for group in species}
     return Movement(together, general, dict.fromkeys(counts.index, general) if len(counts) == 1 else by_species)

@@ -82,10 +82,10 @@ def _heat_map(axes: Axes, table: pd.DataFrame) -> None:
             )
 
 
-def movement_figure(chart: Chart, movement: CellMovement, table: pd.DataFrame) -> Figure:
-    """Drift on the map, beside the rows of ``movement.csv``."""
+def movement_figure(chart: Chart, movement: CellMovement, table: pd.DataFrame, mixed: bool = False) -> Figure:
+    """Drift on the map, which is the travellers' in a `mixed` stock, beside the rows of ``movement.csv``."""
     figure, (left, right) = panels(2, 2, float(np.clip(chart.aspect * 0.9, 0.8, 1.2)))
-    _maps([left], chart, {"Drift and spread": movement})
+    _maps([left], chart, {"Drift and spread of travellers" if mixed else "Drift and spread": movement})
     _heat_map(right, table)
     return figure
 

@@ -13,6 +13,7 @@ from geoprawn.numerics import Floats
 # Parameters share a prior variance in blocks. That of the first is fixed, and those of the rest are fitted.
 FIXED, DRIFT, SPREAD, SEASON, SIZE = range(5)
 ABSENT = 1e-12
+RESIDENT_SD = (2.0, 1.5)  # of the logit of the residents' share, and of the log of their spread
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,14 @@ class Prior:
             np.concatenate([units.ravel(), np.tile([scale_km, scale_km, 1.0, 1.0], LEVELS), [1.0]]),
             np.concatenate([blocks.ravel(), by_level, [FIXED]]),
         )
+
+    def with_residents(self, spread_km: float) -> "Prior":
+        """With the logit of the residents' share, and the log of their spread, which is about `spread_km`.
+
+        Their distances are then the best guide to the error of a position.
+        """
+        mean = np.append(self.mean[:-1], [math.log(spread_km / 3), 0.0, math.log(spread_km)])
+        return Prior(mean, np.append(self.unit[:-1], [1.5, *RESIDENT_SD]), np.append(self.block, [FIXED, FIXED]))
 
 
 @dataclass(frozen=True)

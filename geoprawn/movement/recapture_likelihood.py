@@ -17,6 +17,7 @@ from geoprawn.numerics import Floats
 
 _FLOOR = 1e-9  # of the greatest effort, so that the integral is never zero
 _EDGE = 30.0  # standard deviations
+_A, _B = np.array([1, 0, 2, 0]), np.array([0, 1, 0, 2])  # the powers of x and y in x, y, x² and y²
 
 
 @dataclass(frozen=True)
@@ -43,15 +44,30 @@ class EffortMaps:
 
     def moments(self, map_index: NDArray[np.intp], mean: Floats, sd: Floats) -> Floats:
         """The integrals of xᵃ yᵇ × normal × effort by tag, a and b up to 4, for x and y in standard deviations."""
+        return _integrals(self.maps, map_index, *self._slices(mean, sd))
+
+    def _slices(self, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
         lattice, (rows, columns) = self.lattice, self.lattice.shape
         across = _slices(lattice.west + lattice.size * np.arange(columns + 1), mean[:, 0], sd[:, 0])
-        up = _slices(lattice.north - lattice.size * np.arange(rows, -1, -1), mean[:, 1], sd[:, 1])
-        integrals = np.empty((len(map_index), 5, 5))
-        for index in np.unique(map_index):
-            on_map = map_index == index
-            by_column = (up[on_map].reshape(-1, rows) @ self.maps[index, ::-1]).reshape(-1, 5, columns)
-            integrals[on_map] = across[on_map] @ by_column.transpose(0, 2, 1)
-        return integrals
+        return across, _slices(lattice.north - lattice.size * np.arange(rows, -1, -1), mean[:, 1], sd[:, 1])
+
+    def moments_and_water(self, map_index: NDArray[np.intp], mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
+        """The `moments`, and the same with the share of water in place of effort."""
+        slices, water = self._slices(mean, sd), self.lattice.water.reshape(1, *self.lattice.shape) + _FLOOR
+        return _integrals(self.maps, map_index, *slices), _integrals(water, 0 * map_index, *slices)
+
+    def log_at(self, map_index: NDArray[np.intp], position: Floats) -> Floats:
+        """The log of the effort at each position."""
+        return np.log(self.maps.reshape(len(self.maps), -1)[map_index, self.lattice.cell_at(*position.T)])
+
+
+def _integrals(maps: Floats, map_index: NDArray[np.intp], across: Floats, up: Floats) -> Floats:
+    (rows, columns), integrals = maps.shape[1:], np.empty((len(map_index), 5, 5))
+    for index in np.unique(map_index):
+        on_map = map_index == index
+        by_column = (up[on_map].reshape(-1, rows) @ maps[index, ::-1]).reshape(-1, 5, columns)
+        integrals[on_map] = across[on_map] @ by_column.transpose(0, 2, 1)
+    return integrals
 
 
 def _slices(edges: Floats, mean: Floats, sd: Floats) -> Floats:
@@ -74,31 +90,36 @@ class Scores:
 
     gradient: Floats
     information: Floats
-    trust: Floats  # the chance that the position is right
+    density: Floats  # the log of that of the recapture per km², over the effort there
     distance: Floats  # from the expected recapture, in standard deviations, squared
+    trust: Floats  # the chance that the position is right
 
 
-def scores(
-    effort_maps: EffortMaps,
-    map_index: NDArray[np.intp],
-    recaptured: Floats,
-    mean: Floats,
-    sd: Floats,
-    detours: Floats,
-    misreported: float,
-) -> Scores:
+def scores(moments: Floats, recaptured: Floats, mean: Floats, sd: Floats, detours: Floats | float = 0.0) -> Scores:
     """Score recapture positions in degrees. `detours` is what land adds to the expected x, y, x² and y²."""
-    m = effort_maps.moments(map_index, mean, sd)
-    integral, z = m[:, 0, 0].copy(), (recaptured - mean) / sd
-    m /= integral[:, None, None]
+    integral, z = moments[:, 0, 0], (recaptured - mean) / sd
+    m = moments / integral[:, None, None]
     # In an exponential family, the score is the excess of x, y, x² and y², and the information their covariance.
-    a, b = np.array([1, 0, 2, 0]), np.array([0, 1, 0, 2])
-    expected = m[:, a, b]
-    covariance = m[:, a[:, None] + a, b[:, None] + b] - expected[:, :, None] * expected[:, None]
+    expected = m[:, _A, _B]
+    covariance = m[:, _A[:, None] + _A, _B[:, None] + _B] - expected[:, :, None] * expected[:, None]
     excess = np.column_stack([z, z**2]) - expected - detours
     density = -0.5 * (z**2).sum(axis=1) - np.log(2 * math.pi * (sd * km_per_degree(recaptured)).prod(axis=1) * integral)
-    anywhere = effort_maps.maps.reshape(len(effort_maps.maps), -1) @ effort_maps.lattice.area_km2
-    trust = expit(density + np.log(anywhere[map_index] / misreported)) if misreported else np.ones(len(z))
     whitened = np.linalg.solve(covariance[:, :2, :2] + 1e-9 * np.eye(2), excess[:, :2, None])[..., 0]
-    distance = (whitened * excess[:, :2]).sum(axis=1)
-    return Scores(trust[:, None] * excess, trust[:, None, None] * covariance, trust, distance)
+    return Scores(excess, covariance, density, (whitened * excess[:, :2]).sum(axis=1), np.ones(len(z)))
+
+
+def with_mistakes(by_tag: Scores, effort_maps: EffortMaps, map_index: NDArray[np.intp], misreported: float) -> Scores:
+    """The scores where this share of positions is wrong, and could be anywhere that boats fish."""
+    if not misreported:
+        return by_tag
+    anywhere = effort_maps.maps.reshape(len(effort_maps.maps), -1) @ effort_maps.lattice.area_km2
+    wrong = -np.log(anywhere[map_index] / misreported)
+    trust, density = expit(by_tag.density - wrong), np.logaddexp(by_tag.density, wrong)
+    gradient, information = trust[:, None] * by_tag.gradient, trust[:, None, None] * by_tag.information
+    return Scores(gradient, information, density, by_tag.distance, trust)
+
+
+def effort_met(moments: Floats, water: Floats) -> tuple[Floats, Floats]:
+    """The log of the mean effort in the water where each animal could be, and its derivatives as those of `Scores`."""
+    fished, wet = moments[:, 0, 0], water[:, 0, 0]
+    return np.log(fished / wet), moments[:, _A, _B] / fished[:, None] - water[:, _A, _B] / wet[:, None]

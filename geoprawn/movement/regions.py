@@ -11,6 +11,7 @@ from geoprawn.errors import InputError, listing, plural, suggest
 from geoprawn.feedback import warn
 from geoprawn.movement.fitting import GROUPS, Effort, fit_tags
 from geoprawn.movement.lattice import Lattice
+from geoprawn.movement.likelihood import ResidentsChoice
 from geoprawn.movement.model import Movement, MovementSchedule
 from geoprawn.movement.replay import replay_tags
 from geoprawn.space.nearness import check_near
@@ -31,6 +32,7 @@ def fit_movement(
     method: str = METHODS[0],
     effort: Effort | None = None,
     groups: Collection[str] = GROUPS,
+    residents: ResidentsChoice = "auto",
 ) -> Movement:
     """Movement between cells from recaptures, with checks that they speak for the regions. `what` names their file."""
     if method not in METHODS:
@@ -53,7 +55,7 @@ def fit_movement(
             "there is carried over from tags released elsewhere."
         )
     if method == "likelihood":
-        return fit_tags(tags, zones, land, grid_minutes, effort, groups, seed)
+        return fit_tags(tags, zones, land, grid_minutes, effort, groups, seed, residents)
     lattice = Lattice.around(zones, grid_minutes, land, tags["release_lon"], tags["release_lat"])
     schedule = MovementSchedule([[replay_tags(tags, lattice, seed)]])
     return Movement(schedule, schedule)

@@ -7,7 +7,7 @@ import pandas as pd
 from geoprawn.movement.plots import groups_figure, movement_figure
 from geoprawn.movement.results import MovementResults
 from geoprawn.movement.tables import kind_labels, shown_groups
-from geoprawn.report.numbers import interval_label, percent
+from geoprawn.report.numbers import interval_label, number, percent
 from geoprawn.report.page import Block, Page, Picture, Section, TableBlock
 from geoprawn.settings import ALL
 from geoprawn.space.pieces import OUTSIDE
@@ -26,6 +26,18 @@ def _title(*parts: str) -> str:
     return ", ".join(part for part in parts if part != ALL) or "all animals"
 
 
+def _residents_block(results: MovementResults) -> TableBlock:
+    rows = results.tables["residents"].set_index(["quantity", "species"])
+    shares = rows.loc["share"].apply("{0.estimate:.1%} ({0.lower:.1%} to {0.upper:.1%})".format, axis=1)
+    spreads = rows.loc["spread_km"].map(number).apply("{0.estimate} ({0.lower} to {0.upper})".format, axis=1)
+    table = pd.DataFrame({"share of residents": shares, "their spread in a month (km)": spreads})
+    caption = (
+        f"Residents, with the {interval_label(results.level).strip()}. They are taken to stay residents for life, so "
+        "a power of the monthly matrix overstates how many animals leave in several months."
+    )
+    return TableBlock(table.rename(index=_title).reset_index(), caption)
+
+
 def movement_blocks(results: MovementResults, conditioned: bool = False) -> list[Block]:
     """The picture of movement and its matrix, then those of each species, size and season."""
     if results.movement is None:
@@ -34,20 +46,24 @@ def movement_blocks(results: MovementResults, conditioned: bool = False) -> list
     caption = "All animals together. The matrix is for animals spread evenly over the region that they start in."
     if conditioned:
         caption += " The model tilts these moves towards the stock's habitat."
+    if (residents := results.movement.pooled.residents) is not None:
+        caption += f" It includes the {percent(residents.share[0])} that are residents, and the map is of the rest."
     matrix = _square(table, table["probability"].map("{:.3f}".format))
     blocks: list[Block] = [
         Picture(
             "movement",
-            partial(movement_figure, results.chart, results.movement.typical, table),
+            partial(movement_figure, results.chart, results.movement.typical, table, residents is not None),
             caption,
             results.simulated,
         ),
         TableBlock(matrix, "The chance of each move in a month", folded=results.command != "movement"),
     ]
+    if "residents" in results.tables:
+        blocks.append(_residents_block(results))
     if "movement_by_group" not in results.tables:
         return blocks
     maps = {
-        _title(species, *labels): movement
+        _title(species, *labels, "travellers" if schedule.residents else ALL): movement
         for species, schedule in shown_groups(results.movement).items()
         for labels, movement in zip(kind_labels(schedule), schedule.movements[0], strict=True)
         if species != ALL or schedule.kind.any()
@@ -79,5 +95,10 @@ def movement_page(results: MovementResults) -> Page:
         f"After a month, {span} of animals are still in their region. The likeliest move is from {top['from']} to "
         f"{top['to']}, at {percent(top['probability'])}."
     )
+    if results.movement is not None and (residents := results.movement.pooled.residents) is not None:
+        answer += (
+            f" {percent(residents.share[0])} of the animals are residents, which spread by "
+            f"{number(residents.spread_km[0])} km in a month. The rest travel."
+        )
     picture, *rest = movement_blocks(results)
     return Page([answer], [picture], [Section("Monthly movement", rest)])

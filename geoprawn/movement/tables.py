@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.special import expit, logit
 
 from geoprawn.months import months_text
 from geoprawn.movement.model import Movement, MovementSchedule
-from geoprawn.movement.transition_matrix import ClosedPolygonTransitions, PolygonTransitions
+from geoprawn.movement.transition_matrix import Transitions
 from geoprawn.numerics import normal_quantile
 from geoprawn.settings import ALL
 from geoprawn.space.pieces import OUTSIDE
@@ -37,9 +38,19 @@ def shown_groups(movement: Movement) -> dict[str, MovementSchedule]:
     return ({} if alone else {ALL: movement.general}) | movement.species
 
 
-def group_table(
-    movement: Movement, transitions: PolygonTransitions | ClosedPolygonTransitions, names: list[str], level: float
-) -> pd.DataFrame:
+def resident_table(movement: Movement, level: float) -> pd.DataFrame:
+    """The rows of ``residents.csv``. Intervals are normal for the logit of a share and for the log of a spread."""
+    rows = []
+    for species, schedule in shown_groups(movement).items():
+        if (residents := schedule.residents) is not None:
+            quantities = ("share", logit(residents.share), expit), ("spread_km", np.log(residents.spread_km), np.exp)
+            for quantity, draws, back in quantities:
+                half = normal_quantile(level) * np.sqrt(((draws[1:] - draws[0]) ** 2).mean())
+                rows.append((species, quantity, *back(draws[0] + np.array([0, -half, half]))))
+    return pd.DataFrame(rows, columns=["species", "quantity", "estimate", "lower", "upper"])
+
+
+def group_table(movement: Movement, transitions: Transitions, names: list[str], level: float) -> pd.DataFrame:
     """The rows of ``movement_by_group.csv``. Intervals are normal on the arcsine scale, so they stay within 0 to 1."""
     parts = []
     for species, schedule in shown_groups(movement).items():

@@ -72,6 +72,27 @@ class ClosedPolygonTransitions:
         return _rest_stay(self._weight @ moves @ self._member)
 
 
+class Transitions:
+    """Matrices between polygons for any walk that is on the lattice of one of the `typical` walks."""
+
+    def __init__(
+        self, typical: Sequence[CellMovement], polygons: list[shapely.Geometry], zones: Zones, closed: bool
+    ) -> None:
+        self._typical = {id(walk.lattice): walk for walk in reversed(typical)}
+        self._polygons, self._zones, self._closed = polygons, zones, closed
+        self._made: dict[int, PolygonTransitions | ClosedPolygonTransitions] = {}
+
+    def matrix(self, movement: CellMovement) -> Floats:
+        """The chance of each move in a month. Rows are origins, and the outside is last."""
+        if (key := id(movement.lattice)) not in self._made:
+            self._made[key] = (
+                ClosedPolygonTransitions(movement.lattice, self._polygons, self._zones)
+                if self._closed
+                else PolygonTransitions(self._typical[key], self._polygons, self._zones)
+            )
+        return self._made[key].matrix(movement)
+
+
 def thinned(matrix: Floats, area: Floats) -> Floats:
     """The matrix without each polygon's faintest moves for the area they reach. Those animals stay where they are.
 
@@ -119,11 +140,18 @@ class MonthlyMatrices:
 
     `matrices` is by draw (the estimate first) and kind. `kind` says which applies in each month and
     stage of life, and `stage_ages` are the ages in months at which the later stages begin.
+
+    Where there are `residents`, those have the same draws and kinds, and `matrices` are the travellers'.
+    `resident_share` is that of the recruits, by draw. Fishing and movement may leave them another `stock_share`, by
+    draw and origin.
     """
 
     matrices: Sequence[Sequence[sparse.csr_array]]
     kind: Ints = field(default_factory=lambda: np.zeros((12, 1), np.int64))
     stage_ages: Sequence[float] = ()
+    residents: Sequence[Sequence[sparse.csr_array]] = ()
+    resident_share: Floats = field(default_factory=lambda: np.zeros(1))
+    stock_share: Floats | None = None
 
     @classmethod
     def none(cls, places: int) -> "MonthlyMatrices":

@@ -30,6 +30,7 @@ def estimate_movement(
     logbook: FileOrFrame | None = None,
     land: FileOrFrame | None = None,
     method: str = "likelihood",
+    residents: str = "auto",
     only: str | Sequence[str] = (),
     level: float = 0.9,
     seed: int = 0,
@@ -52,6 +53,9 @@ def estimate_movement(
         Polygons of land, which animals must go around.
     method : {"likelihood", "replay"}, default "likelihood"
         Advection and diffusion fitted by likelihood, or the method of Turnbull et al. (2009).
+    residents : {"auto", "always", "never"}, default "auto"
+        Whether a share of the animals are residents, which stay near where they were released, while the rest travel.
+        By default, they are if the tags show it clearly.
     only : str or list of str, optional
         The regions to use. By default, all.
     level : float, default 0.9
@@ -65,7 +69,8 @@ def estimate_movement(
     -------
     Results
         ``tables["movement"]`` holds the chance of each move in a month. ``tables["movement_by_group"]`` holds it by
-        species, size and season, with intervals.
+        species, size and season, with intervals. Where there are residents, ``tables["residents"]`` holds their
+        share and their spread.
 
     Examples
     --------
@@ -87,7 +92,9 @@ def estimate_movement(
     """
     check_level(level)
     inputs, options = Inputs(), Reading.of(reading)
-    settings = inputs.plain({"grid_minutes": grid_minutes, "method": method, "only": listed(only)})
+    settings = inputs.plain(
+        {"grid_minutes": grid_minutes, "method": method, "residents": residents, "only": listed(only)}
+    )
     settings |= _named(inputs, tags, regions, land, logbook) | {"seed": seed, "level": level}
     with copy_notes() as notes:
         space, fitted = _fit(settings, options, inputs)
@@ -117,6 +124,7 @@ def movement_matrix(
     logbook: FileOrFrame | None = None,
     land: FileOrFrame | None = None,
     method: str = "likelihood",
+    residents: str = "auto",
     seed: int = 0,
     **reading: Any,
 ) -> pd.DataFrame:
@@ -139,6 +147,9 @@ def movement_matrix(
         Polygons of land, which animals must go around.
     method : {"likelihood", "replay"}, default "likelihood"
         Advection and diffusion fitted by likelihood, or the method of Turnbull et al. (2009).
+    residents : {"auto", "always", "never"}, default "auto"
+        Whether a share of the animals are residents, which stay near where they were released, while the rest travel.
+        By default, they are if the tags show it clearly.
     seed : int, default 0
         The seed of the random numbers.
     **reading
@@ -168,7 +179,9 @@ def movement_matrix(
     0.2
     """
     inputs = Inputs()
-    settings = inputs.plain({"grid_minutes": grid_minutes, "method": method, "only": [], "seed": seed})
+    settings = inputs.plain(
+        {"grid_minutes": grid_minutes, "method": method, "residents": residents, "only": [], "seed": seed}
+    )
     space, fitted = _fit(settings | _named(inputs, tags, regions, land, logbook), Reading.of(reading), inputs, by=[])
     return fitted.pooled_table(space.zones)
 
@@ -182,7 +195,7 @@ def _fit(settings: dict[str, Any], reading: Reading, inputs: Inputs, **keys: Any
     """`keys` are further ones of a study's ``[tags]``."""
     where = {name: settings[name] for name in ("regions", "land", "only")}
     space = Space.read(validated(SpaceSection, where | Readable.keys_of(reading.for_polygons()), "The options"), inputs)
-    keys |= {"file": settings["tags"], "grid_minutes": settings["grid_minutes"], "method": settings["method"]}
+    keys |= {"file": settings["tags"]} | {name: settings[name] for name in ("grid_minutes", "method", "residents")}
     reading = beside_regions(reading, inputs.path(settings["regions"]))
     section, logbook = validated(TagsSection, keys | Readable.keys_of(reading), "The options"), None
     if settings["logbook"] is not None:

@@ -1,8 +1,8 @@
 """The arrays that the kernel reads and writes.
 
 A place is a cell or a piece of a region. A zone is the places that are always open or closed together. An area is
-what results are summed by. A slot holds an age, or a pooled sum of ages. There is one gear for all the fleets, or
-else one for each.
+what results are summed by. A slot holds an age, or a pooled sum of ages. A species with residents has every slot
+twice: the travellers' and then the residents'. There is one gear for all the fleets, or else one for each.
 """
 
 from typing import NamedTuple
@@ -23,7 +23,8 @@ class Stocks(NamedTuple):
     """The species. Vectors by slot are padded to the most slots."""
 
     ages: Ints  # species: the slots that hold one age each
-    slots: Ints  # species: those and the pooled sums
+    slots: Ints  # species: those and the pooled sums, and as many again for any residents
+    first_resident: Ints  # species: the slot at which residents begin, or 0 if there are none
     decay: Floats  # species, slot: what a pooled sum is multiplied by each month
     lag_years: Ints  # species
     ricker: Flags  # species: whether its stock-recruit curve is Ricker's
@@ -90,6 +91,7 @@ class Variants(NamedTuple):
     weights: Floats  # draw, matrix, step, (of the target, of the source)
     habit: Floats  # draw, fleet, month, place: sums to 1
     displacement_weight: Floats  # draw, place: a factor on its share of displaced effort
+    resident_share: Floats  # draw, species: of the recruits
 
 
 class Plans(NamedTuple):

@@ -45,6 +45,7 @@ class SolvedStock:
     catch_kg: float | None  # for one recruit at the anchor, where an assessment fixes it
     size: float  # the factor on the stock's numbers that keeps that catch
     missed: float  # the share by which its spawners and its biomass then each differ from the assessment's
+    resident_biomass: Floats  # by place: the residents' part of `biomass`
 
 
 def _curves(problem: HabitatProblem, habitat: Habitat, unit_effort: Floats, well_mixed: ReferencePoints) -> YieldCurves:
@@ -192,6 +193,7 @@ def solve_catchability(
         catch_kg,
         size,
         missed,
+        steady.resident_biomass[0],
     )
 
 

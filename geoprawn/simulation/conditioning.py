@@ -219,8 +219,9 @@ def _conditioned(
 ) -> Conditioned:
     pairs = list(zip(problems, habitats, strict=True))
     weights = np.concatenate([problem.weights(habitat) for problem, habitat in pairs], axis=1)
+    resident_share = np.column_stack([problem.resident_share for problem in problems])
     return Conditioned(
-        Variants(weights, habit, _displacement_weights(problems[0].model, habit, fleet_draws)),
+        Variants(weights, habit, _displacement_weights(problems[0].model, habit, fleet_draws), resident_share),
         shares,
         np.column_stack([habitat.catchability for habitat in habitats]),
         np.stack([problem.recruit_share(habitat) for problem, habitat in pairs], axis=1),

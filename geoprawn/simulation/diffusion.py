@@ -28,6 +28,7 @@ class BorderMovement:
 
     `kind` says which applies in each month and stage, and `stage_ages` are the ages in months at which the later
     stages begin. Tags that were `observed` already show any pull of habitat, which a stated spread does not.
+    With a `resident_share` by draw, the last kind is the residents', in every month and stage.
     """
 
     drift_km: Floats
@@ -35,6 +36,7 @@ class BorderMovement:
     kind: Ints = field(default_factory=lambda: np.zeros((12, 1), np.int64))
     stage_ages: tuple[float, ...] = ()
     observed: bool = False
+    resident_share: Floats | None = None
 
 
 class _Elimination(NamedTuple):

@@ -44,6 +44,17 @@ def _unvarying(model: OperatingModel, draws: Draws, years: int) -> Draws:
     )
 
 
+def _unfished_by_slot(model: OperatingModel, drawn: Sample) -> Floats:
+    """The unfished numbers of Turnbull's model, by replicate, species and slot."""
+    numbers = np.zeros((*drawn.unfished_eggs.shape, model.stocks.weight_kg.shape[1]))
+    for index, stock in enumerate(model.species):
+        share = model.variants.resident_share[drawn.variant, index, None]
+        by_age = drawn.unfished_numbers[:, index, : stock.biology.ages]
+        slots = model.stocks.slots[index]
+        numbers[:, index, :slots] = np.hstack([(1 - share) * by_age, share * by_age])[:, :slots]
+    return numbers
+
+
 def spin_up(model: OperatingModel, drawn: Sample, effort: Floats) -> tuple[Start, Record]:
     """Spin up Turnbull's model to equilibrium at each replicate's `effort`. Returns January's state and the record."""
     draws, count, biologies = drawn.draws, len(effort), [stock.biology for stock in model.species]
@@ -53,7 +64,7 @@ def spin_up(model: OperatingModel, drawn: Sample, effort: Floats) -> tuple[Start
     ]
     years = math.ceil(max(months) / 12) + _SETTLING_YEARS
 
-    numbers = draws.recruit_share[..., None] * drawn.unfished_numbers[:, :, None]
+    numbers = draws.recruit_share[..., None] * _unfished_by_slot(model, drawn)[:, :, None]
     history = (
         np.zeros((count, 12, len(biologies))),
         np.zeros((count, 12)),
@@ -121,9 +132,14 @@ def _as_surveyed(model: OperatingModel, drawn: Sample) -> Start:
     effort = record.effort_by_month[0].sum(axis=2) / record.stock.shape[2]
     for index, stock in enumerate(model.species):
         if (assessed := _assessed(stock, drawn.posterior_row[:, index])) is not None:
-            older, weight = numbers[:, index, :, 1 : stock.biology.ages], stock.at_age.weight_kg[1:]
-            biomass[:, index] *= (assessed[0] * weight).sum(axis=1) / (older.sum(axis=1) * weight).sum(axis=1)
-            older *= ratio(assessed[0], older.sum(axis=1))[:, None]
+            ages, weight = stock.biology.ages, stock.at_age.weight_kg[1:]
+            sorts = [
+                numbers[:, index, :, first + 1 : first + ages] for first in range(0, model.stocks.slots[index], ages)
+            ]
+            older = sum(sort.sum(axis=1) for sort in sorts)
+            biomass[:, index] *= (assessed[0] * weight).sum(axis=1) / (older * weight).sum(axis=1)
+            for sort in sorts:
+                sort *= ratio(assessed[0], older)[:, None]
             eggs[:, index] = assessed[1]
     numbers[:, :, :-1] = numbers[:, :, :-1].sum(axis=2, keepdims=True) * drawn.stock_share[..., None]
     return Start(numbers, eggs, biomass, catch, effort, start.value, start.eggs_by_place, start.return_on_cost)
@@ -144,7 +160,8 @@ def _steady(model: OperatingModel, species: int, keys: Floats, age_factor: Float
             keys[:, 2:14],
             age_factor,
         )
-        model.last_starts[species] = last = label, per_recruit(model, species, cases, variant, starting=True)
+        share = conditioned.variants.resident_share[variant, species]
+        model.last_starts[species] = last = label, per_recruit(model, species, cases, variant, share, starting=True)
     return last[1]
 
 

@@ -94,9 +94,14 @@ class HabitatProblem:
             nursery = 0 if self.observations.log_nursery is None else self.observations.log_nursery[self.map_draw]
             return self._in_range(self.model.places.area_km2 * np.exp(young + nursery))
         mapped = np.maximum(self.surveyed["recruits"], _FEWEST_RECRUITS * self.surveyed["stock"])
-        return self._in_range(
-            mapped * np.exp((_RECRUITS_YIELD if self.observations.movement else 1) * (young - self.neutral))
-        )
+        # Residents cannot walk to where the survey found them, so their recruits give way as if nothing moved.
+        power = _RECRUITS_YIELD + (1 - _RECRUITS_YIELD) * self.resident_share[:, None]
+        return self._in_range(mapped * np.exp((power if self.observations.movement else 1) * (young - self.neutral)))
+
+    @property
+    def resident_share(self) -> Floats:
+        """The share of recruits that are residents, by case."""
+        return self.model.species[self.species].resident_share_in(self.movement_draw)
 
     def rates(self, habitat: Habitat | None) -> Floats:
         """The rates of crossing borders by case and matrix: tilted by the habitat, or else as they were given."""
@@ -140,7 +145,7 @@ class HabitatProblem:
             np.tile(self._season, (len(case), 1)),
             np.ones((len(case), ages_followed(self.model, self.species, starting=False))),
         )
-        return per_recruit(self.model, self.species, cases, case)
+        return per_recruit(self.model, self.species, cases, case, self.resident_share[case])
 
     def unfished_eggs(self, habitat: Habitat) -> Floats:
         """Eggs per recruit with no fishing, of those that count."""

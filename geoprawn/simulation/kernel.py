@@ -30,7 +30,14 @@ from geoprawn.simulation.harvest_control import harvest_control_rule
 from geoprawn.simulation.lanes import LANES, add, compiled, get, if_positive, put, zeros
 from geoprawn.simulation.larvae import keep_starting_supply, keep_supply, recruits_from, settle
 from geoprawn.simulation.open_access import enter_and_leave, limit_entry
-from geoprawn.simulation.population import add_expected_earnings, fish, main_fleet_catch, move, recruit
+from geoprawn.simulation.population import (
+    add_expected_earnings,
+    fish,
+    main_fleet_catch,
+    move,
+    recruit,
+    settle_residents,
+)
 from geoprawn.simulation.quota import FACTOR, MOST_PASSES, adjust_effort, back_to_january, begin_search, keep_january
 
 steady_recruits = compiled(stock_recruit.steady_recruits)
@@ -187,6 +194,9 @@ def _fish_year(
         for species in range(count):
             recruits = get(record.recruits, (year, species))
             recruit(ground, draws, species, year, month, recruits, scratch)
+            if stocks.first_resident[species]:
+                share = get(variants.resident_share, (species,))
+                settle_residents(stocks.first_resident[species], share, places, scratch.numbers[species])
             if fishing and ground.logbook_rule:
                 add_expected_earnings(stocks, ground, species, get(draws.catchability, (year, species)), scratch)
         if fishing:

@@ -28,14 +28,16 @@ def latest_factors(model: OperatingModel, species: int, variant: Ints, numbers: 
         return ratio(found, expected, 1.0) * latest.strength[role]
 
     slot, mass = np.arange(numbers.shape[2]), numbers * model.stocks.weight_kg[species]
+    slot %= model.stocks.first_resident[species] or len(slot)  # a survey counts residents and travellers alike
     young, older = slot < 0, slot >= stock.last_recruit_age
     by_recruits = by_older = by_stock = change("stock")
     if "recruits" in latest.maps:
         counted = np.flatnonzero(stock.recruit_ages)
         young = np.isin(slot, counted + 13 - latest.month) & ~older
         # January's recruits have not yet arrived, so animals of the counted ages are a slot further on.
-        by_recruits = change("recruits", numbers[..., counted + 1].sum(axis=2))
-        share = ratio(mass[..., counted + 1].sum(axis=2), mass.sum(axis=2))
+        now = np.isin(slot, counted + 1)
+        by_recruits = change("recruits", numbers[..., now].sum(axis=2))
+        share = ratio(mass[..., now].sum(axis=2), mass.sum(axis=2))
         by_older = np.maximum(ratio(by_stock - share * by_recruits, 1 - share), _FEWEST_OLDER * by_stock)
     if "spawners" in latest.maps:
         by_older = change("spawners", numbers[..., older] @ model.stocks.eggs[species].sum(axis=0)[older])

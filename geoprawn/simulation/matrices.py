@@ -19,8 +19,10 @@ def packed_moves(species: Sequence[MonthlyMatrices], biologies: Sequence[Biology
 
     Each destination gathers its arrivals in a row of its own, and at the end those rows are copied back.
     """
-    draws, stages = max(len(monthly.matrices) for monthly in species), max(monthly.kind.shape[1] for monthly in species)
-    distinct = list({id(monthly.matrices): monthly.matrices for monthly in species}.values())
+    draws = max(len(monthly.matrices) for monthly in species)
+    stages = max(monthly.kind.shape[1] * (2 if monthly.residents else 1) for monthly in species)
+    sorts = [[monthly.matrices, *([monthly.residents] if monthly.residents else [])] for monthly in species]
+    distinct = list({id(matrices): matrices for matrices in chain(*sorts)}.values())
     by_draw = [[m for matrices in distinct for m in matrices[draw % len(matrices)]] for draw in range(draws)]
     places = by_draw[0][0].shape[0]
     pattern = sparse.csr_array(reduce(add, chain(*by_draw), sparse.eye_array(places)).T)
@@ -35,10 +37,11 @@ def packed_moves(species: Sequence[MonthlyMatrices], biologies: Sequence[Biology
     matrix = np.zeros((len(species), 12, stages), np.int64)
     first_slot = np.zeros((len(species), stages + 1), np.int64)
     for index, (moves, biology) in enumerate(zip(species, biologies, strict=True)):
-        matrix[index, :, : moves.kind.shape[1]] = moves.kind + offsets[id(moves.matrices)]
-        first_slot[index, 1:] = biology.ages
+        kinds = np.hstack([moves.kind + offsets[id(matrices)] for matrices in sorts[index]])
+        matrix[index, :, : kinds.shape[1]], first_slot[index] = kinds, biology.ages * len(sorts[index])
         # Animals have aged by the time that they move.
         later = np.ceil(np.array(moves.stage_ages, float)) - biology.first_age_months + 1
-        first_slot[index, 1 : len(later) + 1] = np.clip(later, 0, biology.ages)
+        first = np.append(0, np.clip(later, 0, biology.ages))
+        first_slot[index, : kinds.shape[1]] = np.add.outer(biology.ages * np.arange(len(sorts[index])), first).ravel()
     target, source = np.append(places + destination, place), np.append(pattern.indices, places + place)
     return MovementSteps(2 * places, target.astype(np.int64), source.astype(np.int64), matrix, first_slot), weights

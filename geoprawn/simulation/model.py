@@ -180,8 +180,14 @@ class OperatingModel:
         biologies = [stock.biology for stock in self.species]
         counts = [slots.ages + len(slots.decay) for slots in self.slots]
 
-        def padded(arrays: list[Floats]) -> Floats:
-            return np.array([np.pad(a, [(0, 0)] * (a.ndim - 1) + [(0, max(counts) - a.shape[-1])]) for a in arrays])
+        first_resident = np.array(counts, np.int64) * [stock.has_residents for stock in self.species]
+        width = (counts + first_resident).max()
+
+        def padded(arrays: list[Floats], shift: int = 0) -> Floats:
+            """Residents repeat the travellers' values. With `shift`, the values are slots."""
+            pairs = zip(arrays, first_resident, strict=True)
+            whole = [np.concatenate([a, a + shift * first], axis=-1) if first else a for a, first in pairs]
+            return np.array([np.pad(a, [(0, 0)] * (a.ndim - 1) + [(0, width - a.shape[-1])]) for a in whole])
 
         gears = [of_ages.at(slots.age_of_slot) for of_ages, slots in zip(self.gears, self.slots, strict=True)]
         ends = [
@@ -193,7 +199,8 @@ class OperatingModel:
         ]
         return Stocks(
             np.array([slots.ages for slots in self.slots], np.int64),
-            np.array(counts, np.int64),
+            counts + first_resident,
+            first_resident,
             padded([np.append(np.zeros(slots.ages), slots.decay) for slots in self.slots]),
             np.array([biology.lag_years for biology in biologies], np.int64),
             np.array([biology.recruitment.ricker for biology in biologies]),
@@ -204,7 +211,7 @@ class OperatingModel:
             padded([each.discarded for each in gears]),
             np.array([each.price for each in gears]),
             padded(earnings),
-            padded(ends).astype(np.int64),
+            padded(ends, shift=1).astype(np.int64),
             *(
                 padded([getattr(slots.vectors, name) for slots in self.slots])
                 for name in ("weight_kg", "value", "eggs")
@@ -276,15 +283,18 @@ class OperatingModel:
         if self.diffusion is None:
             return self._matrices[0]
         stages = [stock.stages for stock in self.species]
-        matrix = np.zeros((len(stages), 12, max(len(of_species.first_age) for of_species in stages)), np.int64)
+        matrix = np.zeros((len(stages), 12, max(of_species.matrix[:, 0].size for of_species in stages)), np.int64)
         first_slot = np.repeat(self.stocks.slots[:, None], matrix.shape[2] + 1, axis=1)
         earlier = np.cumsum([0, *(len(of_species.kind_and_habitat) for of_species in stages)])
         for index, staging in enumerate(stages):
-            matrix[index, :, : len(staging.first_age)] = staging.matrix + earlier[index]
-            # Animals have aged by the time that they move, and a plus group moves as its oldest stage does.
-            first_slot[index, : len(staging.first_age)] = np.minimum(
-                staging.first_age + 1, self.stocks.slots[index] - 1
+            sorts, count = len(staging.matrix), staging.matrix[:, 0].size
+            matrix[index, :, :count], slots = (
+                np.hstack([*staging.matrix]) + earlier[index],
+                self.stocks.slots[index] // sorts,
             )
+            # Animals have aged by the time that they move, and a plus group moves as its oldest stage does.
+            first = np.minimum(staging.first_age + 1, slots - 1)
+            first_slot[index, :count] = np.add.outer(slots * np.arange(sorts), first).ravel()
         return MovementSteps(len(self.places.region), *self.diffusion.steps, matrix, first_slot)
 
     @cached_property
@@ -296,7 +306,8 @@ class OperatingModel:
         habit = np.repeat(
             self.with_outside(self._habit(self.places.logged, stock * self.cheapness))[None], len(weights), axis=0
         )
-        return Variants(weights, habit, np.ones_like(habit[:, 0, 0]))
+        share = np.column_stack([species.resident_share_in(np.arange(len(weights))) for species in self.species])
+        return Variants(weights, habit, np.ones_like(habit[:, 0, 0]), share)
 
     @property
     def _port_km(self) -> Floats:

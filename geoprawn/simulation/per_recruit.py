@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -76,6 +77,7 @@ class PerRecruit:
     by_age: Floats  # case, age: numbers in January
     numbers: Floats  # case, place, slot: in January
     eggs_by_place: Floats  # case, place: found only for a start
+    resident_biomass: Floats  # case, place: the residents' part of the year's mean
 
     @property
     def median_biomass(self) -> Floats:
@@ -167,12 +169,33 @@ def ages_followed(model: OperatingModel, species: int, starting: bool) -> int:
 
 
 def per_recruit(
-    model: OperatingModel, species: int, cases: Cases, movement: Ints, starting: bool = False
+    model: OperatingModel, species: int, cases: Cases, movement: Ints, resident_share: Floats, starting: bool = False
 ) -> PerRecruit:
-    """A species' steady states, each with its row of the weights of `movement`.
+    """A species' steady states, each with its row of the weights of `movement` and its share of residents.
 
     For `starting`, the weights are those of all the species, and the numbers by slot are found too.
     """
+    # Under a fixed map of effort, travellers and residents fare independently.
+    shares = [1 - resident_share, resident_share] if model.species[species].has_residents else [1 - resident_share]
+    parts = [
+        _sums(
+            model, species, sort, cases._replace(recruit_share=cases.recruit_share * share[:, None]), movement, starting
+        )
+        for sort, share in enumerate(shares)
+    ]
+    totals = _Sums._make(reduce(np.add, arrays) for arrays in zip(*parts, strict=True))
+    biomass, spawners, value = (totals.by_place[:, kind] for kind in (_BIOMASS, _YEARLY_EGGS, np.s_[_SELECTED_VALUE:]))
+    eggs, catch, exposed = totals.by_month.transpose(2, 0, 1)
+    mortality = (exposed / np.maximum(biomass.sum(axis=1), 1e-300)).sum(axis=1)
+    numbers = np.concatenate([part.numbers for part in parts], axis=2)
+    residents = parts[1].by_place[:, _BIOMASS].mean(axis=2) if len(parts) > 1 else np.zeros(biomass.shape[:2])
+    return PerRecruit(
+        biomass, spawners, value, eggs.sum(axis=1), catch, mortality, totals.by_age, numbers, totals.eggs, residents
+    )
+
+
+def _sums(model: OperatingModel, species: int, sort: int, cases: Cases, movement: Ints, starting: bool) -> _Sums:
+    """The travellers' sums for a `sort` of 0, and the residents' for 1."""
     stock, ages, places = model.species[species], ages_followed(model, species, starting), cases.fishing.shape[2]
     gears = model.gears[species].at(np.arange(ages))
     vectors, stages = extended(stock.biology, stock.at_age, ages), stock.stages
@@ -189,7 +212,7 @@ def per_recruit(
         gears.killed,
         gears.landed,
         gears.changes,
-        np.ascontiguousarray(np.column_stack([stages.matrix + first_matrix, np.full(12, -1)])[:, stage]),
+        np.ascontiguousarray(np.column_stack([stages.matrix[sort] + first_matrix, np.full(12, -1)])[:, stage]),
         model.slots[species].membership(ages) if starting else np.zeros((ages, 0)),
         ages - 12 if stock.biology.plus_group else -1,
         float(stock.biology.natural_mortality_per_month),
@@ -215,10 +238,7 @@ def per_recruit(
             total[lanes] = np.moveaxis(part, -1, 0)
 
     on_threads(run_lanes, lane_groups(len(cases.fishing)))
-    biomass, spawners, value = (totals.by_place[:, kind] for kind in (_BIOMASS, _YEARLY_EGGS, np.s_[_SELECTED_VALUE:]))
-    eggs, catch, exposed = totals.by_month.transpose(2, 0, 1)
-    mortality = (exposed / np.maximum(biomass.sum(axis=1), 1e-300)).sum(axis=1)
-    return PerRecruit(biomass, spawners, value, eggs.sum(axis=1), catch, mortality, *totals[2:])
+    return totals
 
 
 def unfished(model: OperatingModel, species: int, season: Floats) -> tuple[Floats, Floats, Floats]:

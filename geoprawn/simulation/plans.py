@@ -72,7 +72,7 @@ def make_plans(model: OperatingModel, scenarios: Sequence[Scenario]) -> Plans:
         quota_kg=np.array([_quota_kg(model, scenario) for scenario in scenarios]),
         quota_on_discards=np.repeat(~landed.T[None], count, axis=0),
         open_access=np.array([scenario.open_access(fishery) for scenario in scenarios]),
-        effort_ceiling=np.array([_effort_ceilings(model, scenario) for scenario in scenarios]),
+        effort_ceiling=np.array([_effort_ceilings(model, scenario) for scenario in scenarios], float),
         index_kind=np.full(count, NO_INDEX, np.int64),
         index_species=np.zeros(count, np.int64),
         index_months=np.zeros((count, 12), bool),

@@ -73,6 +73,15 @@ def recruit(
 
 
 @compiled
+def settle_residents(first_resident: int, share: Any, places: int, numbers: Floats) -> None:
+    """Make a share of the month's recruits residents, which they stay for life."""
+    for place in range(places):
+        arrived = get(numbers, (place, 0))
+        put(numbers, (place, 0), arrived * (1 - share))
+        put(numbers, (place, first_resident), arrived * share)
+
+
+@compiled
 def add_expected_earnings(
     stocks: Stocks, ground: FishingGround, species: int, catchability: Any, scratch: Scratch
 ) -> None:
@@ -123,6 +132,7 @@ def fish(
     """Count the stock, take the catch and age the survivors (Eqs. 4.5 to 4.8, 4.14, 4.15). Returns the biomass."""
     numbers, by_area, rates, gears = scratch.numbers[species], scratch.by_area, scratch.rates, len(scratch.rates)
     ages, slots, natural_mortality = stocks.ages[species], stocks.slots[species], stocks.mortality[species]
+    first_resident = stocks.first_resident[species]
     killed, landed, discarded = stocks.killed[species], stocks.landed[species], stocks.discarded[species]
     weight_kg, value, price = stocks.weight_kg[species], stocks.value[species], stocks.price[species]
     fecundity, decay, catch_first = stocks.eggs[species, month], stocks.decay[species], stocks.catch_first[species]
@@ -132,8 +142,10 @@ def fish(
         effort, local_catchability = get(first_gear_effort, (place,)), catchability * ground.concentration[place]
         biomass, eggs, younger = zeros(), zeros(), zeros()
         catch_rate, value_rate, discard_rate = zeros(), zeros(), zeros()
-        first = 0
+        first, first_sum = 0, ages
         while first < slots:
+            if first == first_resident:  # no traveller ages into the residents' slots
+                younger, first_sum = zeros(), first + ages
             fishing, mass, worth = local_catchability * killed[0, first] * effort, zeros(), zeros()
             for gear in range(1, gears):
                 fishing += local_catchability * killed[gear, first] * get(scratch.fleet_effort, (gear, place))
@@ -143,7 +155,7 @@ def fish(
                 mass += number * weight_kg[slot]
                 worth += number * value[slot]
                 eggs += number * fecundity[slot]
-                if slot < ages:
+                if slot < first_sum:
                     put(numbers, (place, slot), younger)
                     younger = number * surviving
                 else:

@@ -66,6 +66,23 @@ class Stock:
         """Whether it matters where its eggs are laid."""
         return self.larval_km is not None or self.larval_matrix is not None
 
+    @property
+    def has_residents(self) -> bool:
+        """Whether a share of its recruits are residents for life."""
+        return bool(self.resident_share.any())
+
+    @property
+    def resident_share(self) -> Floats:
+        """That share, by draw of its movement."""
+        if self.moves is not None:
+            return self.moves.resident_share
+        walk = self.observations.movement if self.observations else None
+        return np.zeros(1) if walk is None or walk.resident_share is None else walk.resident_share
+
+    def resident_share_in(self, draws: Ints) -> Floats:
+        """That share in some draws, which are taken in turn."""
+        return self.resident_share[draws % len(self.resident_share)]
+
     def with_observations(self, **changes: Any) -> "Stock":
         """The same species, with some of its observations changed."""
         assert self.observations is not None
@@ -113,15 +130,17 @@ class Stock:
         """How its conditioned movement changes through life. With a map of spawners, they have their own habitat."""
         biology, walk = self.biology, None if self.observations is None else self.observations.movement
         if self.observations is None or walk is None:
-            return Stages(np.zeros(0, np.int64), np.zeros((12, 0), np.int64), np.zeros((0, 2), np.int64))
+            return Stages(np.zeros(0, np.int64), np.zeros((1, 12, 0), np.int64), np.zeros((0, 2), np.int64))
         starts = np.clip(np.ceil(np.array([0, *walk.stage_ages])) - biology.first_age_months, 0, biology.ages)
         ripeness = ratio(self.at_age.eggs.sum(axis=0), self.at_age.weight_kg)
         mature = int(np.argmax(ripeness >= ripeness.max() / 2)) if "spawners" in self.observations.maps else 0
         first = np.unique([*starts[starts < biology.ages], mature]).astype(np.int64)
         kind = walk.kind[:, np.searchsorted(starts, first, side="right") - 1]
+        if self.has_residents:
+            kind = np.array([kind, np.full_like(kind, walk.spread_km.shape[1] - 1)])
         pairs = np.stack(np.broadcast_arrays(kind, (first >= mature) & (mature > 0)), axis=-1)
         distinct, matrix = np.unique(pairs.reshape(-1, 2), axis=0, return_inverse=True)
-        return Stages(first, matrix.reshape(12, -1), distinct)
+        return Stages(first, matrix.reshape(-1, 12, len(first)), distinct)
 
 
 @dataclass(frozen=True)
@@ -129,5 +148,5 @@ class Stages:
     """The first age index of each stage, its matrix in each month, and each matrix's kind of movement and habitat."""
 
     first_age: Ints
-    matrix: Ints
+    matrix: Ints  # (travellers, then any residents), month, stage
     kind_and_habitat: Ints

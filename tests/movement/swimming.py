@@ -24,11 +24,18 @@ CELLS = np.array([(lon, lat) for lon in 149.7 + 0.1 * np.arange(15) for lat in -
 
 @dataclass(frozen=True)
 class Sea:
-    """Drift is east and south, and fades to the east. Spread grows to the north. `land` is a box."""
+    """Drift is east and south, and fades to the east. Spread grows to the north. `land` is a box.
+
+    A share of the animals are `residents` all their lives, with no drift and a spread of `resident_km`. A reported
+    recapture is off by `error_km` along each axis.
+    """
 
     uneven: bool = False
     land: tuple | None = None
     pace: float = 1.0
+    residents: float = 0.0
+    resident_km: float = 0.5
+    error_km: float = 0.0
 
     def drift(self, place, day):
         return self.pace * np.outer(np.clip((151.1 - place[:, 0]) / 0.9, 0, 1), [5.0, -2.0])
@@ -52,9 +59,14 @@ class Sea:
         place = rng.uniform(box[:2], box[2:], (count, 2))
         return place[~self.dry(place)]
 
-    def swim(self, place, day, rng, days=1.0):
-        noise = rng.standard_normal(place.shape) * self.spread(place, day)[:, None] * np.sqrt(days / DAYS)
-        moved = place + (self.drift(place, day) * days / DAYS + noise) * DEGREES
+    def settled(self, count, rng):
+        """Which of so many animals are residents."""
+        return rng.random(count) < self.residents if self.residents else np.zeros(count, bool)
+
+    def swim(self, place, resident, day, rng, days=1.0):
+        spread = np.where(resident, self.resident_km, self.spread(place, day))
+        noise = rng.standard_normal(place.shape) * spread[:, None] * np.sqrt(days / DAYS)
+        moved = place + (self.drift(place, day) * ~resident[:, None] * days / DAYS + noise) * DEGREES
         return np.where(self.dry(moved)[:, None], place, moved)
 
     def tags(self, count, seed):
@@ -63,11 +75,12 @@ class Sea:
         start = self.scatter((150, -20, 150.9, -19.4), count * (12 if self.uneven else 3), rng)
         released, caught, place = rng.integers(0, 300, len(start)), np.zeros(len(start), int), start.copy()
         death = released + rng.exponential(DAYS / 0.2, len(start))
-        dates = pd.date_range("2019-01-01", periods=700)
+        dates, resident = pd.date_range("2019-01-01", periods=700), self.settled(len(start), rng)
         for day, month in enumerate(dates.month):
             free = np.flatnonzero((released < day) & (day < death) & (caught == 0))
-            place[free] = self.swim(place[free], day, rng)
+            place[free] = self.swim(place[free], resident[free], day, rng)
             caught[free[rng.random(len(free)) < 0.2 / DAYS * self.effort(place[free], month)]] = day
+        place += rng.normal(0, self.error_km, place.shape) * DEGREES
         kept, table = np.flatnonzero(caught)[:count], {}
         for event, days, position in (("release", released, start), ("recapture", caught, place)):
             table |= {f"{event}_lon": position[kept, 0], f"{event}_lat": position[kept, 1]}
@@ -75,13 +88,14 @@ class Sea:
         assert len(kept) == count
         return pd.DataFrame(table)
 
-    def true_matrix(self, count=20_000, day=0):
-        """The rows of the six regions, by following animals for a month."""
+    def true_matrix(self, count=20_000, day=0, months=1):
+        """The rows of the six regions, by following animals for so many months."""
         rng, rows = np.random.default_rng(99), []
         for box in BOXES.values():
             place = self.scatter(box, count, rng)
-            for _ in range(30):
-                place = self.swim(place, day, rng, DAYS / 30)
+            resident = self.settled(len(place), rng)
+            for _ in range(30 * months):
+                place = self.swim(place, resident, day, rng, DAYS / 30)
             shares = [((place > to[:2]) & (place < to[2:])).all(axis=1).mean() for to in BOXES.values()]
             rows.append([*shares, 1 - sum(shares)])
         return np.array(rows)
@@ -104,7 +118,7 @@ class Sea:
         movement = fit_movement(tags, zones, land, 6, 0, "tags", method, effort, **options)
         return movement, movement.transitions(zones.polygons, zones)
 
-    def estimate(self, tags, method="likelihood", logbook=True):
+    def estimate(self, tags, method="likelihood", logbook=True, **options):
         """The rows of the six regions, by draw."""
-        movement, transitions = self.fit(tags, method, logbook, groups=())
+        movement, transitions = self.fit(tags, method, logbook, groups=(), **options)
         return movement.pooled.matrices(transitions)[:, 0, :6]

@@ -15,9 +15,9 @@ from tests.making import boxes
 from tests.movement.swimming import BOXES, DAYS, DEGREES, PENINSULA, Sea
 
 
-def warnings_of(tags):
+def warnings_of(tags, **options):
     with collect_notes() as notes:
-        matrix = Sea().estimate(tags)[0]
+        matrix = Sea().estimate(tags, **options)[0]
     return matrix, " ".join(note.text for note in notes if note.warning)
 
 
@@ -105,17 +105,18 @@ def test_positions_rounded_to_cells_do_not_hide_movement(tags):
     assert staying == pytest.approx(Sea().true_matrix(5000).diagonal().mean(), abs=0.03)
 
 
-def test_a_mix_of_stayers_and_movers_is_flagged(tags):
+def test_a_mix_of_stayers_and_movers_is_flagged_if_residents_are_ruled_out(tags):
     mixed = pd.concat([tags[:400], Sea(pace=0.15).tags(600, 4)], ignore_index=True)
-    assert "Many animals seem to stay" in warnings_of(mixed)[1]
+    assert "Many animals seem to stay" in warnings_of(mixed, residents="never")[1]
 
 
 def test_many_long_journeys_are_not_taken_for_mistakes(tags):
     mixed = pd.concat([Sea(pace=0.2).tags(425, 4), Sea(pace=3).tags(75, 4)], ignore_index=True)
-    matrix, warned = warnings_of(mixed)
+    matrix, warned = warnings_of(mixed, residents="never")
     assert "count in full" in warned
     truth = 0.85 * Sea(pace=0.2).true_matrix(2000) + 0.15 * Sea(pace=3).true_matrix(2000)
     assert matrix.diagonal().mean() < truth.diagonal().mean()  # the error is on the side of less shelter
+    assert warnings_of(mixed)[0].diagonal().mean() == pytest.approx(truth.diagonal().mean(), abs=0.025)
 
 
 @pytest.mark.parametrize("ends", [("release", "recapture"), ("recapture",)])

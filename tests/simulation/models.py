@@ -70,6 +70,15 @@ def surveyed(*biologies, rows=2, columns=3, seed=0, spread_km=4.0, spawners=Fals
     return OperatingModel(places, stocks, Fishery(**TORRES | fishery), diffusion)
 
 
+def with_residents(model, shares=(0.6,), spread_km=0.7):
+    """A `surveyed` model whose first species has residents, with these draws of their share."""
+    stock, *others = model.species
+    travelling = stock.observations.movement.spread_km
+    spread = np.tile(np.hstack([travelling, 0 * travelling + spread_km]), (len(shares), 1, 1))
+    walk = BorderMovement(0 * spread, spread, resident_share=np.array(shares))
+    return model.with_species([stock.with_observations(movement=walk), *others])
+
+
 def unpooled(model):
     """The same model with every age in a slot of its own."""
     model = replace(model)

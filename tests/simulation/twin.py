@@ -5,6 +5,7 @@ catchability, and nothing else.
 """
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -19,16 +20,21 @@ LUNAR_DAYS = 29.53
 
 def habitat_moves(model, stock, maps, log_weight, cell_km=10.0):
     """A conditioned stock's matrices on a small lattice: for the young, and for the mature if they have a map."""
-    borders, count, matrices = model.diffusion.borders, len(model.places.area_km2), []
+    borders, count, walk = model.diffusion.borders, len(model.places.area_km2), stock.observations.movement
     beside = np.zeros((count, count))
     beside[borders.first, borders.second] = beside[borders.second, borders.first] = 1
-    even = beside * stock.observations.movement.spread_km.mean() ** 2 / (2 * cell_km**2)
-    for mapped, weight in zip(maps.values(), np.exp(log_weight.cumsum(axis=0)), strict=False):
-        rates = even * np.sqrt(weight / weight[:, None])
-        rates *= np.clip((mapped[0] @ even).sum() / (mapped[0] @ rates).sum(), 1 / 4, 4)
-        matrices.append(sparse.csr_array(np.linalg.inv(np.eye(count) - rates + np.diag(rates.sum(axis=1)))))
+
+    def matrices(spread_km):
+        even = beside * spread_km.mean() ** 2 / (2 * cell_km**2)
+        for mapped, weight in zip(maps.values(), np.exp(log_weight.cumsum(axis=0)), strict=False):
+            rates = even * np.sqrt(weight / weight[:, None])
+            rates *= np.clip((mapped[0] @ even).sum() / (mapped[0] @ rates).sum(), 1 / 4, 4)
+            yield sparse.csr_array(np.linalg.inv(np.eye(count) - rates + np.diag(rates.sum(axis=1))))
+
+    travellers, *residents = (list(matrices(spread_km)) for spread_km in walk.spread_km[0])
     ages = stock.stages.first_age[1:] + stock.biology.first_age_months
-    return MonthlyMatrices([matrices], np.tile(np.arange(len(matrices)), (12, 1)), ages)
+    kind = np.tile(np.arange(len(travellers)), (12, 1))
+    return MonthlyMatrices([travellers], kind, ages, residents, walk.resident_share)
 
 
 class Species:
@@ -115,6 +121,26 @@ class Species:
             numbers[:, :, -1] += survivors[:, :, -1]
         rates = self.landed @ met.sum(axis=0), value, self.discarded @ met.sum(axis=0)
         return mass.sum(), eggs, (mass * fishing).sum() / mass.sum(), np.array(rates)
+
+
+class Mixed:
+    """A species as two populations that share only their recruits: travellers, and residents."""
+
+    def __init__(self, stock, numbers, moves, gears, draw):
+        share, ages = moves.resident_share[draw % len(moves.resident_share)], stock.biology.ages
+        self.shares = 1 - share, share
+        self.sorts = [
+            Species(stock, numbers[:, :ages], moves, gears),
+            Species(stock, numbers[:, ages:], replace(moves, matrices=moves.residents), gears),
+        ]
+        self.from_eggs = self.sorts[0].from_eggs
+
+    def recruit(self, recruits):
+        return sum(sort.recruit(share * recruits) for sort, share in zip(self.sorts, self.shares, strict=True))
+
+    def step(self, *given):
+        mass, eggs, fishing, rates = map(np.array, zip(*(sort.step(*given) for sort in self.sorts), strict=True))
+        return mass.sum(), eggs.sum(axis=0), fishing @ mass / mass.sum(), rates.sum(axis=0)
 
 
 def _in_year(scenario, year):
@@ -257,10 +283,10 @@ def twin(model, scenario, drawn, start, row, replicate, moves=None):
 
 
 def _project(model, scenario, drawn, start, row, replicate, moves, baseline):
-    species = [
-        Species(stock, start.numbers[replicate, i], moves[i], model.fishery.gears(stock.name))
-        for i, stock in enumerate(model.species)
-    ]
+    species = []
+    for stock, numbers, monthly in zip(model.species, start.numbers[replicate], moves, strict=True):
+        given = stock, numbers, monthly, model.fishery.gears(stock.name)
+        species.append(Mixed(*given, drawn.variant[replicate]) if monthly.residents else Species(*given))
     draws, variant, area, region = drawn.draws, drawn.variant[replicate], model.places.area_km2, model.places.region
     concentration = area.sum() / area  # Eq. 4.8
     if not model.is_conditioned:

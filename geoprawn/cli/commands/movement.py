@@ -22,6 +22,10 @@ def movement(
     method: Annotated[
         str, typer.Option(metavar="likelihood|replay", help="Replay is the method of Turnbull et al. (2009).")
     ] = "likelihood",
+    residents: Annotated[
+        str,
+        typer.Option(metavar="auto|always|never", help="Whether some animals stay put while the rest travel."),
+    ] = "auto",
     land: Land = None,
     only: Only = None,
     level: Level = 0.9,
@@ -38,6 +42,7 @@ def movement(
             logbook=logbook,
             land=land,
             method=method,
+            residents=residents,
             only=only or (),
             level=level,
             seed=seed or 0,

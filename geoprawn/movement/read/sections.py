@@ -1,6 +1,6 @@
 """A study's movement: from tags, or at a stated rate of spread."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Literal, Self
@@ -22,11 +22,13 @@ from geoprawn.io.regions import Space
 from geoprawn.logbook.read.located import Logbook
 from geoprawn.movement.cells import CellMovement, even_spread, walking_lattice
 from geoprawn.movement.fitting import FEWEST_TAGS, Effort
-from geoprawn.movement.model import Movement, MovementSchedule
+from geoprawn.movement.likelihood import ResidentsChoice
+from geoprawn.movement.model import Movement, MovementSchedule, Residents
 from geoprawn.movement.read.tags import read_recaptures
 from geoprawn.movement.regions import fit_movement
-from geoprawn.movement.tables import group_table, movement_table
-from geoprawn.movement.transition_matrix import MonthlyMatrices, thinned
+from geoprawn.movement.tables import group_table, movement_table, resident_table
+from geoprawn.movement.transition_matrix import MonthlyMatrices, Transitions, thinned
+from geoprawn.numerics import Floats
 from geoprawn.settings import ALL, Name, NotNegative, Positive, Settings
 from geoprawn.space.zones import Zones
 
@@ -43,6 +45,13 @@ class TagsSection(Source):
     by: list[Literal["species", "size", "season"]] = ["species", "size", "season"]
     species: dict[str, Name] = {}
     edge: Edge = "open"
+    residents: ResidentsChoice = "auto"
+
+    @model_validator(mode="after")
+    def _can_fit_residents(self) -> Self:
+        if self.method == "replay" and self.residents == "always":
+            raise ValueError("the replay method cannot tell residents from travellers. Use the method likelihood.")
+        return self
 
 
 class Stage(Settings):
@@ -53,17 +62,30 @@ class Stage(Settings):
 
 
 class MovementSection(Settings):
-    """``[movement]``, for a study without tags."""
+    """``[movement]``, for a study without tags. With a `resident_share`, the other spreads are the travellers'."""
 
     spread_km: NotNegative
     grid_minutes: Positive = USUAL_MINUTES
     stage: Annotated[list[Stage], Field(max_length=10)] = []
     edge: Edge = "closed"  # an assumed spread is no evidence that the stock reaches beyond its regions
+    resident_share: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    resident_spread_km: NotNegative = 0.0
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if (np.diff([stage.from_age_months for stage in self.stage]) <= 0).any():
             raise ValueError("the stages are not in order of age. List the youngest first.")
+        return self
+
+    @model_validator(mode="after")
+    def _residents_move_less(self) -> Self:
+        if self.resident_spread_km and not self.resident_share:
+            raise ValueError("there is a resident_spread_km but no residents. Give a resident_share too.")
+        if self.resident_share and self.resident_spread_km >= max([self.spread_km, *(s.spread_km for s in self.stage)]):
+            raise ValueError(
+                "the residents would move as far as the travellers. Give a spread_km, which is the travellers', that "
+                "is above resident_spread_km."
+            )
         return self
 
 
@@ -101,11 +123,13 @@ class StudyMovement:
     ) -> dict[str, MonthlyMatrices]:
         """Each species' movement between the model's places. Between `fine` ones, faint moves are left out."""
         transitions, area, moves = self.movement.transitions(polygons, zones), shapely.area(polygons), {}
-        summed: dict[int, list[list[sparse.csr_array]]] = {}
+        summed: dict[int, MonthlyMatrices] = {}
+
+        def kept(matrix: Floats) -> sparse.csr_array:
+            return sparse.csr_array(thinned(matrix, area) if fine else matrix)
 
         def matrices(kinds: Sequence[CellMovement]) -> list[sparse.csr_array]:
-            whole = map(transitions.matrix, kinds)
-            return [sparse.csr_array(thinned(matrix, area) if fine else matrix) for matrix in whole]
+            return [kept(transitions.matrix(movement)) for movement in kinds]
 
         for name, biology in species.items():
             schedule = self.schedule_of(name)
@@ -118,8 +142,10 @@ class StudyMovement:
                         "grid_minutes under [tags] or [movement]: animals that move so far need no finer grid."
                     )
                 with ThreadPoolExecutor(get_num_threads()) as pool:
-                    summed[id(schedule)] = [first, *pool.map(matrices, chosen[1:])]
-            moves[name] = MonthlyMatrices(summed[id(schedule)], schedule.kind, stage_ages(schedule, name, biology))
+                    summed[id(schedule)] = _monthly(
+                        schedule, [first, *pool.map(matrices, chosen[1:])], transitions, kept
+                    )
+            moves[name] = replace(summed[id(schedule)], stage_ages=stage_ages(schedule, name, biology))
         return moves
 
     def without_biology(
@@ -129,14 +155,16 @@ class StudyMovement:
         transitions, moves = self.movement.transitions(polygons, zones), {}
         for name, schedule in ({ALL: self.movement.pooled} | (self.movement.species if by_species else {})).items():
             if schedule.split_length is None:
-                matrices = [[sparse.csr_array(matrix) for matrix in kinds] for kinds in schedule.matrices(transitions)]
-                moves[name] = MonthlyMatrices(matrices, schedule.kind, schedule.stage_ages)
+                matrices = [
+                    [sparse.csr_array(transitions.matrix(walk)) for walk in kinds] for kinds in schedule.movements
+                ]
+                moves[name] = _monthly(schedule, matrices, transitions, sparse.csr_array)
         return moves
 
     def pooled_table(self, zones: Zones) -> pd.DataFrame:
         """The rows of ``movement.csv``."""
         transitions = self.movement.transitions(zones.polygons, zones)
-        return movement_table(transitions.matrix(self.movement.typical), zones.names)
+        return movement_table(self.movement.pooled.matrices(transitions, draws=False)[0, 0], zones.names)
 
     def tables(self, zones: Zones, level: float) -> dict[str, pd.DataFrame]:
         """The matrices between regions."""
@@ -144,7 +172,23 @@ class StudyMovement:
         if len(self.movement.general.movements) > 1 or self.movement.general.kind.any():
             transitions = self.movement.transitions(zones.polygons, zones)
             tables["movement_by_group"] = group_table(self.movement, transitions, zones.names, level)
+        if self.from_tags and len(residents := resident_table(self.movement, level)):
+            tables["residents"] = residents
         return tables
+
+
+def _monthly(
+    schedule: MovementSchedule,
+    travelling: list[list[sparse.csr_array]],
+    transitions: Transitions,
+    kept: Callable[[Floats], sparse.csr_array],
+) -> MonthlyMatrices:
+    """The travellers' matrices, with those of any residents for as many draws."""
+    monthly, draws = MonthlyMatrices(travelling, schedule.kind, schedule.stage_ages), len(travelling)
+    if (residents := schedule.residents) is None:
+        return monthly
+    staying = [[kept(matrix)] * len(travelling[0]) for matrix in residents.matrices(transitions, draws)]
+    return replace(monthly, residents=staying, resident_share=residents.share[:draws])
 
 
 def stage_ages(schedule: MovementSchedule, name: str, biology: Biology) -> list[float]:
@@ -198,21 +242,36 @@ def study_movement(
             # Exact positions are spread over a cell, since boats also fished between them.
             effort = Effort(list(logbook.footprints.widened(1.852 * tags.grid_minutes).shapes), logbook.by_month)
         fitted = fit_movement(
-            recaptures, space.zones, space.land, tags.grid_minutes, seed, what, tags.method, effort, tags.by
+            recaptures,
+            space.zones,
+            space.land,
+            tags.grid_minutes,
+            seed,
+            what,
+            tags.method,
+            effort,
+            tags.by,
+            tags.residents,
         )
         return StudyMovement(replace(fitted, closed=tags.edge == "closed"), tags.species, from_tags=True)
     if stated is None:
         return None
     later = "".join(f", {stage.spread_km:g} km from {stage.from_age_months:g} months of age" for stage in stated.stage)
-    inform(f"Animals are assumed to spread at random, by {stated.spread_km:g} km along each axis in a month{later}.")
+    who, residents = "Animals are assumed to", None
+    if stated.resident_share:
+        slow = stated.resident_spread_km
+        who = f"{100 * stated.resident_share:g}% of recruits are assumed to be residents for life, which "
+        who += f"spread by {slow:g} km a month. The rest" if slow else "never move. The rest"
+        own = walking_lattice(space.zones, stated.grid_minutes, space.land, slow or stated.spread_km or np.inf)
+        residents = Residents.on(own, np.array([stated.resident_share]), np.array([slow]))
+    inform(f"{who} spread at random, by {stated.spread_km:g} km along each axis in a month{later}.")
     if stated.edge == "closed":
         assume('Animals are assumed to stay within the regions. To let them leave, set edge = "open" under [movement].')
     spreads = [stated.spread_km, *(stage.spread_km for stage in stated.stage)]
     lattice = walking_lattice(space.zones, stated.grid_minutes, space.land, min(filter(None, spreads), default=np.inf))
     walks = [even_spread(lattice, spread) for spread in spreads]
-    schedule = MovementSchedule(
-        [walks], np.tile(np.arange(len(walks)), (12, 1)), [stage.from_age_months for stage in stated.stage]
-    )
+    kind, ages = np.tile(np.arange(len(walks)), (12, 1)), [stage.from_age_months for stage in stated.stage]
+    schedule = MovementSchedule([walks], kind, ages, residents=residents)
     # The widest walk shows best where animals go once outside.
-    pooled = MovementSchedule([[walks[int(np.argmax(spreads))]]]) if stated.stage else schedule
+    pooled = MovementSchedule([[walks[int(np.argmax(spreads))]]], residents=residents) if stated.stage else schedule
     return StudyMovement(Movement(pooled, schedule, closed=stated.edge == "closed"))

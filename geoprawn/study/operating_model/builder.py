@@ -266,8 +266,11 @@ def _at_borders(
         fields = [[kind.fields_km for kind in draw] for draw in schedule.movements]
         drift = np.array([[drift_km[sides, borders.axis].mean(axis=0) for drift_km, _ in draw] for draw in fields])
         spread = np.array([[spread_km[sides].mean(axis=0) for _, spread_km in draw] for draw in fields])
-        ages = tuple(stage_ages(schedule, name, biology))
-        by_species[name] = BorderMovement(drift, spread, schedule.kind, ages, movement.from_tags)
+        ages, share = tuple(stage_ages(schedule, name, biology)), None
+        if (residents := schedule.residents) is not None:
+            slow, share = np.ones_like(spread[:, :1]) * residents.spread_km[:, None, None], residents.share
+            drift, spread = np.hstack([drift, 0 * slow]), np.hstack([spread, slow])
+        by_species[name] = BorderMovement(drift, spread, schedule.kind, ages, movement.from_tags, share)
     return by_species
 
 
