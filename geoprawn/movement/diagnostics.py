@@ -12,6 +12,7 @@ from geoprawn.movement.paths import Recaptures
 
 _MANY_UNLOGGED = 0.25
 _FEW_TAGS = 30
+_NOTABLE_DRIFT = 0.1, 0.2  # km a month, and as a share of the residents' spread
 
 
 def say_effort(logged: bool, map_index: NDArray[np.intp]) -> None:
@@ -62,6 +63,14 @@ def check_fit(name: str, fit: FieldFit, tags: Recaptures) -> None:
         warn(
             f"Of {who}, {fit.distant:,} lay far beyond the rest. They are too many to be taken for mistakes, so they "
             "count in full. Check the positions of the farthest."
+        )
+    if field.resident_share and fit.resident_drift_km > max(
+        _NOTABLE_DRIFT[0], _NOTABLE_DRIFT[1] * field.resident_spread_km
+    ):
+        warn(
+            f"The residents among {who} drift by at least {fit.resident_drift_km:.3g} km a month, which the fit leaves "
+            "out. They may be ordinary animals, and the travellers wrong positions. Check the farthest recaptures, and "
+            "compare a fit with residents set to never."
         )
     if not field.resident_share and fit.near > 0.6 + 1 / math.sqrt(count) and np.median(spread) > 0.1:
         warn(

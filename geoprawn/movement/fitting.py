@@ -157,30 +157,34 @@ def fit_tags(
     else:
         say_effort(effort is not None, map_index)
 
-    def fitted(name: str, rows: NDArray[np.bool_], terms: Collection[str], like: FieldFit | None = None) -> _Group:
+    def fitted(
+        name: str, rows: NDArray[np.bool_], terms: Collection[str], mixed: bool, like: FieldFit | None = None
+    ) -> _Group:
         split = _split(tags[rows]) if "size" in terms else None
         recaptures = Recaptures.of(tags[rows], middle, map_index[rows], split)
+        if coarse:
+            return _Group(name, fit_squares(recaptures, basis, sides, mixed), recaptures, None)
         candidates = [term for term in terms if term != "size" or split is not None]
+        fit = fit_field(recaptures, effort_maps, basis, dry, rounding_km, candidates, like, mixed)
+        return _Group(name, fit, recaptures, split)
 
-        def fit(mixed: bool) -> FieldFit:
-            if coarse:
-                return fit_squares(recaptures, basis, sides, mixed)
-            return fit_field(recaptures, effort_maps, basis, dry, rounding_km, candidates, like, mixed)
-
-        best = fit(residents == "always")
-        if residents == "auto" and best.seems_mixed and rows.sum() >= FEWEST_FOR_RESIDENTS:
-            best = mixed if has_residents(best, mixed := fit(True), recaptures) else best
-        return _Group(name, best, recaptures, split)
+    def with_any_residents(group: _Group, rows: NDArray[np.bool_], terms: Collection[str]) -> _Group:
+        if residents != "auto" or not group.fit.seems_mixed or rows.sum() < FEWEST_FOR_RESIDENTS:
+            return group
+        mixed = fitted(group.name, rows, terms, True)
+        return mixed if has_residents(group.fit, mixed.fit, group.tags) else group
 
     counts = tags["species"].value_counts(sort=False) if "species" in tags and "species" in groups else pd.Series()
     names, everything = list(counts.index[counts >= FEWEST_TAGS]) if len(counts) > 1 else [], np.ones(len(tags), bool)
-    # Sizes and seasons of mixed species would only tell the species apart.
-    all_tags = fitted("", everything, () if len(counts) > 1 else groups)
-    species = [
-        fitted(name, (tags["species"] == name).to_numpy(bool), groups, all_tags.fit)
-        for name in track(names, "Fitting movement")
-    ]
-    pooled = fitted("", everything, ()) if all_tags.fit.terms else all_tags
+    # Sizes and seasons of mixed species would only tell the species apart. So would residents that no species has.
+    terms, always, species = () if len(counts) > 1 else groups, residents == "always", []
+    all_tags = fitted("", everything, terms, always)
+    for name in track(names, "Fitting movement"):
+        rows = (tags["species"] == name).to_numpy(bool)
+        species.append(with_any_residents(fitted(name, rows, groups, always, all_tags.fit), rows, groups))
+    if not species or any(group.fit.field.resident_share for group in species):
+        all_tags = with_any_residents(all_tags, everything, terms)
+    pooled = fitted("", everything, (), all_tags.fit.field.resident_share > 0) if all_tags.fit.terms else all_tags
     for group in (all_tags, *species):
         check_fit(group.name, group.fit, group.tags)
     spread = pooled.fit.field.rates(basis.at(np.concatenate([pooled.tags.start, pooled.tags.end])), np.zeros(LEVELS))[1]

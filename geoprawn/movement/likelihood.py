@@ -56,6 +56,7 @@ class FieldFit:
     variances: Floats | float = 0.0
     evidence: float = 0.0  # the log of the marginal likelihood, by Laplace's approximation
     seems_mixed: bool = False  # whether a quick test asks for a second sort of animal
+    resident_drift_km: float = 0.0  # the least in a month that the residents' tags show, which the fit leaves out
 
     def draws(self, pairs: int, rng: np.random.Generator) -> list[Field]:
         """Fields that the tags allow, in pairs that err in opposite ways."""
@@ -104,6 +105,7 @@ class _Fitting:
     def _linearise(self, land: Land | None) -> None:
         size, field = len(self.scaled), self.field
         (information, missing), gradient, parts = np.zeros((2, size, size)), np.zeros(size), []
+        self.resident_drift = np.zeros((2, 2))
         for first in range(0, len(self.tags.months), _CHUNK):
             tags = self.tags[first : first + _CHUNK]
             course, detoured = follow(field, tags, self.rounding_km), self.detours[first : first + _CHUNK]
@@ -113,6 +115,7 @@ class _Fitting:
                 both = mixed_scores(self.effort_maps, tags, field, course, detoured, self.rounding_km, self.misreported)
                 by_tag, jacobian, doubt = both.scores, both.jacobian, (both.doubt[:, None] @ both.jacobian)[:, 0]
                 missing += doubt.T @ doubt
+                self.resident_drift += both.resident_drift
             else:
                 moments, jacobian = self.effort_maps.moments(tags.map_index, course.mean, course.sd), course.jacobian
                 by_tag = scores(moments, tags.end, course.mean, course.sd, detoured)
@@ -166,6 +169,11 @@ class _Fitting:
         mode, _, quadratic = self.quadratic.solve(self.variances)
         penalty = (self.scaled**2 / self.variances[self.prior.block]).sum() / 2
         return float(self.density.sum() - penalty + quadratic - self.quadratic.gradient @ mode / 2)
+
+    def resident_drift_km(self) -> float:
+        """The residents' drift by one step of scoring, less three standard errors."""
+        score, information = self.resident_drift[0], self.resident_drift[1] + 1e-9
+        return float(np.hypot(*np.maximum(np.abs(score) / information - 3 / np.sqrt(information), 0)))
 
     def seems_mixed(self) -> bool:
         """Whether animals that spread at other rates would describe the believed tags much better."""
@@ -225,7 +233,5 @@ def fit_field(
         converged = fitting.converge(land)
     root, near = fitting.prior.unit[:, None] * fitting.root, float((fitting.distance < 2 * math.log(2)).mean())
     checks = stiffenings > 0, distant, misreported > 0, near
-    seems_mixed = not mixed and fitting.seems_mixed()
-    return FieldFit(
-        fitting.field, root, converged, tuple(terms), *checks, fitting.variances, fitting.evidence(), seems_mixed
-    )
+    of_sorts = fitting.evidence(), not mixed and fitting.seems_mixed(), fitting.resident_drift_km()
+    return FieldFit(fitting.field, root, converged, tuple(terms), *checks, fitting.variances, *of_sorts)

@@ -65,12 +65,14 @@ class MixedScores:
     """Scores for a traveller's four quantities, the log of a resident's standard deviation and the logit of the share.
 
     `jacobian` takes those six to the parameters. The information is that of tags whose sort is known, and the outer
-    product of `doubt` is what not knowing takes from it.
+    product of `doubt` is what not knowing takes from it. `resident_drift` is the score, and then the information, for a
+    drift of the residents east and north.
     """
 
     scores: Scores
     doubt: Floats
     jacobian: Floats
+    resident_drift: Floats
 
 
 def mixed_scores(
@@ -113,7 +115,10 @@ def mixed_scores(
     jacobian[:, 4, -3], jacobian[:, 4, -1] = field.position_error_km**2 / variance, wandered / variance
     jacobian[:, 5, -2] = 1
     doubt = np.sqrt(mixed.trust[:, None] * resident * (1 - resident)) * (by_odds + home - away)
-    return MixedScores(mixed, doubt, jacobian)
+    weight, lever = mixed.trust * resident[:, 0], tags.months / np.sqrt(variance)
+    known = staying.information.diagonal(axis1=1, axis2=2)
+    drift = np.array([(weight * lever) @ staying.gradient[:, :2], (weight * lever**2) @ known[:, :2]])
+    return MixedScores(mixed, doubt, jacobian, drift)
 
 
 def observed_information(complete: Floats, missing: Floats) -> Floats:

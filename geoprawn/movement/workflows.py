@@ -131,6 +131,7 @@ def movement_matrix(
     """The chance of moving between each pair of regions in a month, for all the animals together.
 
     It is the table ``movement`` of `estimate_movement`, without the time that species, sizes and seasons take.
+    So slow species or sizes may pass for residents here, and the chances then differ.
 
     Parameters
     ----------

@@ -77,6 +77,7 @@ def test_species_and_sizes_move_their_own_ways(tags):
     mixed["release_length"] = mixed["release_length"].astype(float)
     movement, transitions = Sea().fit(pd.concat([mixed, tags[-10:].assign(species="rare")], ignore_index=True))
     assert set(movement.species) == {"restless", "steady"}
+    assert not any(schedule.residents for schedule in (movement.pooled, *movement.species.values()))
     small, large = movement.species["restless"].matrices(transitions, draws=False)[0, :, :6]
     (steady,) = movement.species["steady"].matrices(transitions, draws=False)[0, :, :6]
     for estimated, sea in ((small, Sea()), (large, slow), (steady, slow)):

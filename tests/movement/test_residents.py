@@ -50,6 +50,7 @@ def test_the_share_has_about_a_binomial_s_error(results):
 
 def test_the_report_says_that_there_are_residents(results, tmp_path):
     gp.write_results(results, tmp_path)
+    assert not any("drift by at least" in note.text for note in results.notes)
     assert "of the animals are residents" in (tmp_path / "report.html").read_text("utf-8")
 
 
@@ -101,6 +102,14 @@ def test_one_sort_of_animal_is_fitted_as_one():
     tags = Sea().tags(600, 8)
     assert_allclose(Sea().estimate(tags), Sea().estimate(tags, residents="never"), rtol=0, atol=0)
     assert Sea().fit(tags, residents="always")[0].pooled.residents is not None
+
+
+def test_wrong_positions_that_pass_for_travellers_are_flagged():
+    tags = Sea().tags(400, 1)
+    tags.loc[:15, "recapture_lon"] += 1
+    with collect_notes() as notes:
+        Sea().fit(tags)
+    assert any("the travellers wrong positions" in note.text for note in notes if note.warning)
 
 
 def test_the_scores_are_the_slopes_of_the_likelihood(tags):
