@@ -100,7 +100,7 @@ def _schedule(
         # Where the tags barely show the residents' spread, its draws could outrun the travellers.
         most = max(fit.field.resident_spread_km, np.median(fit.field.rates(values, np.zeros(LEVELS))[1][visited]))
         share, slow = np.array([(field.resident_share, min(field.resident_spread_km, most)) for field in fields]).T
-        residents = Residents.on(lattice_for(slow[0]), share, slow)
+        residents = Residents.on(lattice_for(slow[0]), share, slow, np.linalg.norm(fit.root[-2:], axis=1).tolist())
     return MovementSchedule(
         [[walk(field, level) for level in levels] for field in fields],
         (np.arange(12)[:, None] // (12 // quarters) * sizes + np.arange(sizes)).astype(np.int64),

@@ -27,13 +27,16 @@ class Residents:
     share: Floats
     spread_km: Floats
     walks: Sequence[CellMovement]
+    errors: Sequence[float] = (0.0, 0.0)  # standard errors of the logit of the share, and of the log of the spread
 
     @classmethod
-    def on(cls, lattice: Lattice, share: Floats, spread_km: Floats) -> "Residents":
+    def on(
+        cls, lattice: Lattice, share: Floats, spread_km: Floats, errors: Sequence[float] = (0.0, 0.0)
+    ) -> "Residents":
         """With their walks on a lattice of their own."""
         widths = np.maximum(spread_km, _FEWEST_CELLS * lattice.sides_km[1])
         walks = {width: even_spread(lattice, width) for width in set(widths)}
-        return cls(share, spread_km, [walks[width] for width in widths])
+        return cls(share, spread_km, [walks[width] for width in widths], errors)
 
     def matrices(self, transitions: Transitions, draws: int) -> Iterator[Floats]:
         """A month's matrix for each of the first draws."""

@@ -44,8 +44,8 @@ def resident_table(movement: Movement, level: float) -> pd.DataFrame:
     for species, schedule in shown_groups(movement).items():
         if (residents := schedule.residents) is not None:
             quantities = ("share", logit(residents.share), expit), ("spread_km", np.log(residents.spread_km), np.exp)
-            for quantity, draws, back in quantities:
-                half = normal_quantile(level) * np.sqrt(((draws[1:] - draws[0]) ** 2).mean())
+            for (quantity, draws, back), error in zip(quantities, residents.errors, strict=True):
+                half = normal_quantile(level) * error
                 rows.append((species, quantity, *back(draws[0] + np.array([0, -half, half]))))
     return pd.DataFrame(rows, columns=["species", "quantity", "estimate", "lower", "upper"])
 

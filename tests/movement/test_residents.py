@@ -44,7 +44,7 @@ def test_the_share_has_about_a_binomial_s_error(results):
     share, spread = results.tables["residents"].set_index("quantity").loc[["share", "spread_km"]].itertuples()
     error = np.sqrt(0.7 * 0.3 / 1200)
     assert share.estimate == pytest.approx(0.7, abs=3 * error)
-    assert (share.upper - share.lower) / 2 / 1.645 == pytest.approx(error, rel=0.5)
+    assert (share.upper - share.lower) / 2 / 1.645 == pytest.approx(error, rel=0.1)
     assert spread.estimate == pytest.approx(0.4, rel=0.1)
 
 
