@@ -52,6 +52,7 @@ nav:
       - guides/logbooks.md
       - guides/assessments.md
       - guides/closures.md
+      - guides/drawing.md
       - guides/design.md
       - guides/export.md
       - guides/python.md
@@ -66,6 +67,7 @@ nav:
       - upgrading.md
   - Methods:
       - methods/kriging.md
+      - methods/glmm.md
       - methods/movement.md
       - methods/simulation.md
       - methods/design.md

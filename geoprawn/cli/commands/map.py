@@ -24,6 +24,21 @@ def map_command(
         ),
     ] = None,
     by: Annotated[str | None, typer.Option(metavar="COL", help="Map each value of this column on its own.")] = None,
+    method: Annotated[
+        str,
+        typer.Option(
+            metavar="kriging|glmm", help="How a survey is mapped. The GLMM is a spatiotemporal Tweedie model."
+        ),
+    ] = "kriging",
+    smooth: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COL[=FILE[#COL]]", help="A covariate of the GLMM, and its raster or grid. May be repeated."
+        ),
+    ] = None,
+    at: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Also predict at these rows, in predictions.csv.")
+    ] = None,
     cell_km: Annotated[float | None, typer.Option(help="The side of a raster cell.")] = None,
     land: Land = None,
     only: Only = None,
@@ -37,6 +52,9 @@ def map_command(
     min_boats: Annotated[
         int, typer.Option(min=0, help="For a logbook: hide cells that fewer boats fished; 1 shows all.")
     ] = 5,
+    within_cells: Annotated[
+        str, typer.Option(metavar="kriged|even", help="For a logbook: how an amount lies within its cell.")
+    ] = "kriged",
     model: Annotated[
         str, typer.Option(metavar="NAME", help="The variogram: exponential, spherical, gaussian or matern.")
     ] = "exponential",
@@ -82,12 +100,16 @@ def map_command(
             regions,
             domain=domain,
             by=by,
+            method=method,
+            smooth=smooth or (),
+            at=at,
             cell_km=cell_km,
             land=land,
             only=only or (),
             records=records,
             grid_minutes=grid_minutes,
             min_boats=min_boats,
+            within_cells=within_cells,
             model=model,
             range_km=range_km,
             anisotropy=anisotropy,
