@@ -125,7 +125,7 @@ def _tags_moved(solved: SolvedStock, level: float) -> str:
     count = len(by_draw.effort)
     weights = np.concatenate([problem.weights(solved.habitat), by_draw.weights(None)])
     regions = model.area_membership[0]
-    chances = matrices_between(model, problem.species, weights, solved.biomass, regions)[..., :-1, :]
+    chances = matrices_between(model, solved, weights, regions)[..., :-1, :]
     tilted, tagged = chances[0], chances[1]
     half = normal_quantile(level) * np.sqrt(((chances[1:] - tagged) ** 2).sum(axis=0) / max(count - 1, 1))
     beyond = np.abs(tilted - tagged) - half

@@ -1,11 +1,10 @@
 """What the conditioned model hands to other models: its movement and recruits between the pieces of the regions."""
 
 import numpy as np
-from scipy import sparse
 
 from geoprawn.movement.transition_matrix import MonthlyMatrices
 from geoprawn.numerics import Flags, Floats
-from geoprawn.simulation.between_areas import matrices_between, shares_in
+from geoprawn.simulation.between_areas import monthly_between, shares_in
 from geoprawn.simulation.conditioning import FittedModel
 from geoprawn.simulation.model import OperatingModel
 from geoprawn.space.pieces import Pieces
@@ -29,14 +28,10 @@ def conditioned_exports(
     members, moves, recruits, first = _members(drawn, pieces), {}, {}, 0
     for index, (stock, solved) in enumerate(zip(drawn.species, fitted.solved, strict=True)):
         recruits[stock.name] = drawn.conditioned.recruit_share[:, index] @ shares_in(drawn, index, members)
-        stages, last = stock.stages, first + len(stock.stages.kind_and_habitat)
+        last = first + len(stock.stages.kind_and_habitat)
         if last == first:
             moves[stock.name] = MonthlyMatrices.none(len(pieces.region))
             continue
-        chances = matrices_between(drawn, index, drawn.variants.weights[:, first:last], solved.biomass, members)
-        ages = (stages.first_age[1:] + stock.biology.first_age_months).tolist()
-        moves[stock.name] = MonthlyMatrices(
-            [[sparse.csr_array(matrix) for matrix in kinds] for kinds in chances], stages.matrix, ages
-        )
+        moves[stock.name] = monthly_between(drawn, solved, drawn.variants.weights[:, first:last], members)
         first = last
     return moves, recruits
