@@ -96,17 +96,18 @@ class Maps:
         own = np.roll(waves[0][np.r_[: len(shared), first : first + len(effects.groups[group])]], group, axis=1)
         return shared + _conditioned(self._nodes[0].weights(group)[0], effects.groups[group], own, sds[1])
 
-    def drawn(self, group: int, shift: Floats, count: int, seed: Sequence[int]) -> Iterator[tuple[slice, Singles]]:
-        """Densities by cell and draw, for some cells at a time. `shift` is added to the logarithms in each cell."""
-        posterior, places, step = self.density.posterior, self.places(group), max(_CHUNK_VALUES // count, 1)
-        fields = self._drawn_fields(group, count, seed)
-        coefficients = posterior.draws(count, seed).effects.shared[: posterior.model.coefficients].astype(np.float32)
+    def drawn(self, group: int, count: int, seed: Sequence[int]) -> Iterator[tuple[slice, Singles]]:
+        """Densities over their mean, by cell and draw, for some cells at a time. That mean is of many draws."""
+        posterior, places, many = self.density.posterior, self.places(group), max(count, USUAL_DRAWS)
+        fields, step = self._drawn_fields(group, many, seed), max(_CHUNK_VALUES // many, 1)
+        coefficients = posterior.draws(many, seed).effects.shared[: posterior.model.coefficients].astype(np.float32)
         for start in range(0, len(self.cells), step):
             rows = slice(start, start + step)
-            terms, offset = posterior.terms(places[rows], group)
-            logs = self._nodes[1][rows].matrix.astype(np.float32) @ fields + terms.astype(np.float32) @ coefficients
-            logs += (offset + shift[rows]).astype(np.float32)[:, None]
-            yield rows, np.exp(logs, out=logs)
+            terms = posterior.terms(places[rows], group)[0].astype(np.float32)
+            logs = self._nodes[1][rows].matrix.astype(np.float32) @ fields + terms @ coefficients
+            logs -= logs.max(axis=1, keepdims=True)
+            densities = np.exp(logs, out=logs)
+            yield rows, densities[:, :count] / densities.mean(axis=1, keepdims=True)
 
 
 def _conditioned(weights: Floats, at_knots: Floats, waves: Singles, sd: Floats) -> Singles:
@@ -128,24 +129,15 @@ class GroupMap:
     _sums: dict[bytes, Floats] = field(default_factory=dict, repr=False)
 
     @cached_property
-    def _logs(self) -> tuple[Floats, Floats, Floats]:
+    def moments(self) -> tuple[Floats, Floats]:
+        """The expected density in each cell, and the variance of its logarithm."""
         mean, variance = self.maps.logs(self.group)
-        return self.maps.density.log_mean(self.group, mean, variance), mean, variance
-
-    @property
-    def estimate(self) -> Floats:
-        """The expected density in each cell."""
-        return np.exp(self._logs[0])
-
-    @property
-    def log_variance(self) -> Floats:
-        """The variance of its logarithm."""
-        return self._logs[2]
+        return np.exp(self.maps.density.log_mean(self.group, mean, variance)), variance
 
     def drawn(self, count: int, seed: Sequence[int]) -> Iterator[tuple[slice, Singles]]:
-        """`Maps.drawn`, with a mean that is the estimate."""
-        log_estimate, mean, variance = self._logs
-        return self.maps.drawn(self.group, log_estimate - mean - variance / 2, count, seed)
+        """`Maps.drawn`, with a mean that is the expected density."""
+        for rows, relative in self.maps.drawn(self.group, count, seed):
+            yield rows, relative * self.moments[0][rows, None].astype(np.float32)
 
     def drawn_sums(self, weights: sparse.csr_array) -> Floats:
         """Weighted sums of the raster's cells (rows), in each of the draws that give limits. Each is made once."""
@@ -174,12 +166,11 @@ class GlmmMap:
 
     def moments(self) -> tuple[Floats, Floats]:
         """The estimate in each mapped cell, and the variance of the true density there."""
-        estimate = np.sum([weight * part.estimate for part, weight in self.parts], axis=0)
-        if len(self.parts) > 1:
-            return estimate, estimate**2 * np.expm1(
-                np.log(self.draws(BATCH, SEED)[:, self.maps.cells] + 1e-30).var(axis=0)
-            )
-        return estimate, estimate**2 * np.expm1(self.parts[0][0].log_variance)
+        estimate = np.sum([weight * part.moments[0] for part, weight in self.parts], axis=0)
+        if len(self.parts) == 1:
+            return estimate, estimate**2 * np.expm1(self.parts[0][0].moments[1])
+        logs = np.log(np.maximum(self.draws(BATCH, SEED)[:, self.maps.cells], np.finfo(np.float32).tiny))
+        return estimate, estimate**2 * np.expm1(logs.var(axis=0, dtype=float))
 
     def draws(self, count: int, seed: Sequence[int]) -> Singles:
         """Possible true densities by draw and raster cell, in pairs of opposite errors. Unmapped cells are zero."""
