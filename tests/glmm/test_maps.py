@@ -51,9 +51,11 @@ def test_the_index_follows_the_true_totals(results, years):
     assert results.tables["checks"].set_index("check").loc[["convergence", "residuals"], "passed"].all()
 
 
-def test_the_smooth_finds_the_depth_that_the_stock_likes(results):
-    curve = results.tables["smooths"].set_index("value")["effect"]
-    assert curve.loc[:100].mean() / curve.loc[215:].mean() == pytest.approx(0.97 / 0.047, rel=0.6)
+def test_the_smooth_finds_the_depth_that_the_stock_likes(results, years):
+    curve = results.tables["smooths"]
+    liking = 0.04 + np.exp(-(((np.append(curve["value"], years[0]["depth"].median()) - 70) / 70) ** 2))
+    assert pd.Series(liking[:-1] / liking[-1]).between(curve["lower"], curve["upper"]).mean() > 0.7
+    assert curve["effect"].iloc[-1] < curve["effect"].max() / 10
     assert {"smooths", "residuals", "index"} <= {picture.name for picture in results.page().pictures}
 
 
@@ -104,7 +106,7 @@ def test_a_barrier_keeps_a_rich_bank_from_the_empty_water_behind_it():
     walled, open_sea = (
         mapped(tows, at=at, **more).tables["predictions"]["estimate"] for more in ({"barrier": wall}, {})
     )
-    assert walled[0] < 1.5 < 4 < open_sea[0] and walled[1] > 15
+    assert walled[0] < open_sea[0] / 3 and walled[1] > 15
 
 
 def test_each_species_of_a_long_table_has_its_own_depths(one_year):
