@@ -13,12 +13,17 @@ from geoprawn.simulation.metrics import interval
 _COLLAPSED, OFTEN = 1 / 3, 0.1  # of the first year's spawners, and of the replicates
 
 
+def mature(runs: xr.Dataset) -> xr.DataArray:
+    """The spawners or, where only males are caught, the mature males."""
+    return runs["mature_males"].fillna(runs["spawners"]) if "mature_males" in runs else runs["spawners"]
+
+
 def collapse_table(runs: xr.Dataset, by_quota: Sequence[str], level: float) -> pd.DataFrame:
     """The rows of ``collapse.csv``, for the scenarios `by_quota`. Where only males are caught, they are of males."""
-    mature, rows = runs["mature_males"].fillna(runs["spawners"]) if "mature_males" in runs else runs["spawners"], []
+    rows = []
     for scenario in by_quota:
         for species in runs["species"].values.tolist():
-            first, last = mature.sel(scenario=scenario, species=species).values[:, [0, -1]].T
+            first, last = mature(runs).sel(scenario=scenario, species=species).values[:, [0, -1]].T
             rows.append((scenario, species, np.mean(last < _COLLAPSED * first), *interval(last, level)))
     return pd.DataFrame(rows, columns=["scenario", "species", "p_collapse", "spawners", "lower", "upper"])
 

@@ -23,7 +23,7 @@ from geoprawn.simulation.settings import MOST_EFFORT_FOR_QUOTA, Fishery, Scenari
 from geoprawn.space.pieces import OUTSIDE
 from geoprawn.study.read.data import StudyData
 from geoprawn.study.read.settings import RELATIVE_EFFORT
-from geoprawn.study.scenarios.life_history_draws import simulate_sets
+from geoprawn.study.scenarios.life_history_draws import replicate_sets, simulate_sets
 
 HEADLINE_METRICS = ("spawners", "mature_males", "catch")
 _SOURCE_REPLICATES = 200
@@ -195,7 +195,7 @@ def sources_of_spread(
         most = _SOURCE_REPLICATES if not fitted.model.is_conditioned else _HELD_REPLICATES.get(source, _SOURCE_DRAWS)
         fewer = settings.model_copy(update={"replicates": min(settings.replicates, most)})
         if sets and source == "biology":
-            runs = simulate_sets(sets, pair, fewer, [source])
+            runs = simulate_sets(replicate_sets(sets, fewer.replicates, [source]), pair, fewer, [source])
         else:
             model = with_draws(fitted, min(fewer.replicates, _SOURCE_DRAWS), [source])
             runs = simulate(model, fitted.reference, pair, fewer, [source], f"Varying {source} alone")

@@ -5,7 +5,7 @@ each takes its share of the replicates and of the draws of maps, movement and fl
 """
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -15,7 +15,10 @@ from geoprawn.errors import InputError
 from geoprawn.feedback import collect_notes, track
 from geoprawn.numerics import antithetic
 from geoprawn.simulation.conditioning import DRAWS, FittedModel, fit, with_draws
+from geoprawn.simulation.draws import SOURCES
+from geoprawn.simulation.model import OperatingModel
 from geoprawn.simulation.projection import simulate
+from geoprawn.simulation.reference import ReferencePoints
 from geoprawn.simulation.settings import Scenario, SimulationSettings
 from geoprawn.study.read.settings import StudySettings
 
@@ -57,16 +60,47 @@ def _conditioned_set(fitted: FittedModel, study: StudySettings, number: int) -> 
         raise InputError(f"With {', '.join(values)}, drawn from the ranges: {error} Or narrow the ranges.") from None
 
 
+@dataclass(frozen=True)
+class ReplicateSet:
+    """A model with its draws, and the replicates that it runs: `count` of them, after those that are `skipped`."""
+
+    model: OperatingModel
+    reference: ReferencePoints
+    count: int
+    skipped: int = 0
+
+
+def replicate_sets(sets: Sequence[FittedModel], replicates: int, vary: Collection[str]) -> list[ReplicateSet]:
+    """The replicates, and the draws of maps, movement and fleet, shared among the sets."""
+    counts, draws_each = (
+        [len(part) for part in np.array_split(range(replicates), len(sets)) if len(part)],
+        DRAWS // SETS,
+    )
+    return [
+        ReplicateSet(
+            with_draws(sets[number], draws_each, vary, skipped=number * draws_each),
+            sets[number].reference,
+            counts[number],
+            sum(counts[:number]),
+        )
+        for number in track(range(len(counts)), "Drawing for each life history")
+    ]
+
+
 def simulate_sets(
-    sets: Sequence[FittedModel], scenarios: Sequence[Scenario], settings: SimulationSettings, vary: Collection[str]
+    sets: Sequence[ReplicateSet],
+    scenarios: Sequence[Scenario],
+    settings: SimulationSettings,
+    vary: Collection[str] = SOURCES,
+    description: str = "Simulating",
 ) -> xr.Dataset:
-    """`simulate`, with the replicates shared among the sets."""
-    counts = [len(part) for part in np.array_split(range(settings.replicates), len(sets)) if len(part)]
-    runs, draws_each = [], DRAWS // SETS
-    for number in track(range(len(counts)), "Simulating each life history"):
-        model = with_draws(sets[number], draws_each, vary, skipped=number * draws_each)
-        share = settings.model_copy(update={"replicates": counts[number]})
-        runs.append(simulate(model, sets[number].reference, scenarios, share, vary, skipped=sum(counts[:number])))
+    """`simulate`, with each set's replicates run on its own model."""
+    runs, counts = [], [part.count for part in sets]
+    for part in track(sets, f"{description}, for each life history"):
+        share = settings.model_copy(update={"replicates": part.count})
+        runs.append(simulate(part.model, part.reference, scenarios, share, vary, description, part.skipped))
+    if len(runs) == 1:
+        return runs[0]
     joined = xr.concat(runs, "replicate", data_vars="minimal", coords="minimal", compat="override")
     for name in (name for name, values in joined.items() if "replicate" not in values.dims):
         joined[name].values = np.average([part[name].values for part in runs], axis=0, weights=counts)

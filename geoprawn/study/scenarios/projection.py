@@ -44,8 +44,9 @@ from geoprawn.study.scenarios.diagnostics import (
     sources_of_spread,
     survey_check,
 )
+from geoprawn.study.scenarios.equivalent_cut import equivalent_cut_table
 from geoprawn.study.scenarios.exports import conditioned_exports
-from geoprawn.study.scenarios.life_history_draws import conditioned_sets, simulate_sets
+from geoprawn.study.scenarios.life_history_draws import ReplicateSet, conditioned_sets, replicate_sets, simulate_sets
 from geoprawn.study.scenarios.resolution import Comparison, ResolutionTrial, chosen_trials, for_checks, resolution_table
 from geoprawn.study.scenarios.tonnes import tonnes_table
 from geoprawn.study.scenarios.what_if import what_if_table
@@ -84,9 +85,8 @@ def project_study(
     if trial.spatial_model is not None:
         tables["conditioning"] = conditioning_table(fitted, settings.level)
     model = with_draws(fitted, settings.replicates, SOURCES)
-    runs = (
-        simulate_sets(sets, everything, settings, SOURCES) if sets else simulate(model, reference, everything, settings)
-    )
+    drawn = replicate_sets(sets, settings.replicates, SOURCES) if sets else []
+    runs = simulate_sets(drawn, everything, settings) if sets else simulate(model, reference, everything, settings)
     by_metric = measures(runs, settings)
     names = [scenario.name for scenario in everything]
     shown = runs.isel(scenario=slice(len(scenarios)))
@@ -128,6 +128,9 @@ def project_study(
         tables["by_fleet"] = by_fleet_table(shown)
     if brief:
         return Projection(model, shown, tables, focus)
+    if any(scenario.closure and scenario.name in baselines for scenario in scenarios):
+        drawn = drawn or [ReplicateSet(model, reference, settings.replicates)]
+        tables["equivalent_cut"] = equivalent_cut_table(fitted, drawn, everything, baselines, settings, runs)
     if len(scenarios) > 2:
         tables["comparison"] = comparison_table(tables["performance"], usual_scenario(scenarios, fishery))
     effort = shown["regional_effort"]
