@@ -1,6 +1,8 @@
 """The backdrop of every map: land, outlines, names, degree ticks and a scale bar."""
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -9,10 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 from pyproj import Transformer
 
 from geoprawn.io.coast import coast
+from geoprawn.plots.labels import Spreader
 from geoprawn.plots.style import COLOURS, wrapped
 from geoprawn.space.grid import round_size
 from geoprawn.space.projection import LONLAT, lonlat_bounds, to_lonlat, unwrap
@@ -20,6 +24,13 @@ from geoprawn.space.zones import Zones, dissolve
 
 HALO = [withStroke(linewidth=2.2, foreground="white")]
 _MOST_NAMES = 15
+_LEADER = {
+    "arrowstyle": "-",
+    "linewidth": 0.5,
+    "shrinkA": 0,
+    "shrinkB": 0,
+    "path_effects": [withStroke(linewidth=1.5, foreground="white")],
+}
 
 
 def outline(geometry: shapely.Geometry) -> Path:
@@ -38,6 +49,7 @@ class Chart:
         closures: Mapping[str, shapely.Geometry] | None = None,
     ) -> None:
         self.zones, self.closures = zones, closures or {}
+        self._colours = {name: COLOURS[1 + index % 5] for index, name in enumerate(self.closures)}
         west, south, east, north = zones.domain.bounds
         width, height = east - west, north - south
         across, up = (
@@ -54,6 +66,12 @@ class Chart:
         self._land = self._path(land)
         self._outlines = [self._path(polygon) for polygon in zones.polygons]
         self._domain = self._path(zones.domain)
+
+    def showing(self, closures: Collection[str]) -> "Chart":
+        """The same chart with only some of its closures, each in its own colour still."""
+        chart = copy.copy(self)
+        chart.closures = {name: area for name, area in self.closures.items() if name in closures}
+        return chart
 
     def _path(self, geometry: shapely.Geometry) -> Path:
         return outline(geometry.simplify(self._detail))
@@ -80,16 +98,14 @@ class Chart:
         axes.add_artist(PathPatch(self._land, facecolor="#d9d2c0", edgecolor="#8c8570", linewidth=0.4, zorder=2))
         for path in self._outlines:
             axes.add_artist(PathPatch(path, fill=False, edgecolor="#222222", linewidth=0.7, zorder=3))
-        for closure in self.closures.values():
+        for name, closure in self.closures.items():
             style = {
-                "edgecolor": COLOURS[1],
+                "edgecolor": self._colours[name],
                 "linewidth": 1.8,
                 "zorder": 4,
                 "path_effects": [withStroke(linewidth=3, foreground="white")],
             }
             axes.add_artist(PathPatch(self._path(self._without_islets(closure)), fill=False, **style))  # type: ignore[arg-type]
-        if names and len(self.zones.names) <= _MOST_NAMES:
-            self._names(axes)
         west, south, east, north = self.bounds
         axes.set(xlim=(west, east), ylim=(south, north), aspect="equal", facecolor="#f3f7fa")
         axes.set_title(wrapped(title, 40))
@@ -106,7 +122,7 @@ class Chart:
             zorder=6,
             path_effects=HALO,
         )
-        axes.annotate(
+        scale = axes.annotate(
             f"{length:g} km",
             (x - length * 500, y),
             (0, 3),
@@ -116,19 +132,27 @@ class Chart:
             zorder=6,
             path_effects=HALO,
         )
+        if names:
+            self._names(axes, scale)
 
-    def _names(self, axes: Axes) -> None:
-        """Name the largest regions first, and skip a name that would land on another."""
-        placed: list[shapely.Point] = []
-        room = (self.bounds[2] - self.bounds[0]) / 8
-        for index in np.argsort(-self.zones.area_km2):
-            shown = self.zones.polygons[index].intersection(self.frame)
-            if shown.area > 0:
+    def _names(self, axes: Axes, scale: Text) -> None:
+        """Name the closures if there are several, and then the regions, the largest first."""
+        shapes: dict[str, tuple[shapely.Geometry, dict[str, Any]]] = {}
+        if 1 < len(self._colours) <= _MOST_NAMES:
+            for name, area in self.closures.items():
+                tag = {"facecolor": "white", "edgecolor": self._colours[name], "boxstyle": "square,pad=0.12"}
+                shapes[name] = area, {"bbox": tag}
+        for index in np.argsort(-self.zones.area_km2) if len(self.zones.names) <= _MOST_NAMES else ():
+            shapes.setdefault(self.zones.names[index], (self.zones.polygons[index], {"path_effects": HALO}))
+        names = []
+        for name, (shape, style) in shapes.items():
+            if (shown := shape.intersection(self.frame)).area > 0:
                 spot = shapely.get_point(shapely.maximum_inscribed_circle(shown, self._detail * 10), 0)
-                if all(abs(spot.x - other.x) > room or abs(spot.y - other.y) > room / 3 for other in placed):
-                    placed.append(spot)
-                    name = wrapped(self.zones.names[index], 18)
-                    axes.text(spot.x, spot.y, name, ha="center", va="center", size=7.5, zorder=7, path_effects=HALO)
+                style |= {"ha": "center", "va": "center", "size": 7.5, "zorder": 7, "arrowprops": _LEADER}
+                names.append(
+                    axes.annotate(wrapped(name, 18), (spot.x, spot.y), (0, 0), textcoords="offset points", **style)
+                )
+        axes.add_artist(Spreader(axes, names, [scale]))
 
     def _ticks(self, axes: Axes) -> None:
         """Ticks where round meridians and parallels cross the bottom and left edges."""

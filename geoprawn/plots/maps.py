@@ -75,19 +75,22 @@ def _outer_ticks(axes: Axes, left_to_draw: int) -> None:
         axes.set_xticks([])
 
 
-def map_panels(chart: Chart, count: int, shared: bool) -> tuple[Figure, list[Axes]]:
-    """A figure for `count` maps, with room for one colour bar if it is `shared`, and else for one each."""
+def map_panels(chart: Chart, count: int, shared: bool, inches: float = 6.5) -> tuple[Figure, list[Axes]]:
+    """A figure for `count` maps, with room for one colour bar if it is `shared`, and else for one each.
+
+    One map alone is about so many `inches` along its longer side.
+    """
     columns = 2 if count in (2, 4) and not (shared and chart.aspect > 1) else 4 if shared and chart.aspect > 0.9 else 3
-    width = min(WIDTH * 0.7, 6.5 / chart.aspect) if count == 1 else WIDTH
+    width = max(inches / max(chart.aspect, 0.97), 0.6 * inches) if count == 1 else WIDTH
     return panels(count, 3 if count == 9 else columns, chart.aspect * (0.8 if shared else 0.68), width)
 
 
-def surface_maps(chart: Chart, shown: Sequence[Panel], shared: bool = False) -> Figure:
+def surface_maps(chart: Chart, shown: Sequence[Panel], shared: bool = False, inches: float = 6.5) -> Figure:
     """Maps side by side. Those that are compared must be `shared`, which gives them one scale.
 
     Shared maps with catches also get an index on which the largest catch is 100, as in Turnbull et al. (2009).
     """
-    figure, axes = map_panels(chart, len(shown), shared)
+    figure, axes = map_panels(chart, len(shown), shared, inches)
     common = _scale(shown)
     largest = max((float(panel.catches.max()) for panel in shown if shared and panel.catches is not None), default=0.0)
     for index, (panel_axes, panel) in enumerate(zip(axes, shown, strict=True)):

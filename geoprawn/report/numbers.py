@@ -15,6 +15,18 @@ def number(value: float) -> str:
     return (f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value + 0:.3g}").replace("-", "−").replace("e−", "e-")
 
 
+def signed(value: float) -> str:
+    """A difference with its sign, to three significant figures.
+
+    >>> [signed(value) for value in (4661.2, -0.0423, 1e-9)]
+    ['+4,660', '−0.04', '0']
+    """
+    if not math.isfinite(value):
+        return "–"
+    rounded = round(float(f"{value:.3g}"), 2)
+    return "+" * (rounded > 0) + number(rounded)
+
+
 def percent(share: float) -> str:
     """A share, with more decimals where it is small.
 

@@ -1,6 +1,7 @@
 """The parts of a report, and the one HTML file that they become."""
 
 import base64
+import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -15,7 +16,8 @@ from geoprawn.plots.style import finished, png
 from geoprawn.report.numbers import number
 
 _MOST_ROWS = 600
-_NUMERIC = re.compile(r"[-+−<>]?[\d.,]+(e[-+]\d+)?%?( \(.*\))?|–|")
+_NUMERIC = re.compile(r"[-+−<>]?[\d.,]+(e[-+]\d+)?(%| t)?( \(.*\)| → .*)?|–|")
+_LETTER_EMS, _PADDING_EMS = 0.6, 1.1  # a cell's width, in a wide font
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,18 @@ class TableBlock:
         rows = self.rows
         return [all(_NUMERIC.fullmatch(row[index]) for row in rows) for index in range(self.frame.shape[1])]
 
+    @cached_property
+    def least_ems(self) -> int:
+        """About the least width at which the columns fit, rounded up. With less room, the rows are set as cards."""
+        rows, width = self.rows, 0.0
+        for index, (name, numeric) in enumerate(zip(self.frame.columns, self.numeric, strict=True)):
+            unbroken = [part for row in rows for part in (row[index].split(" (") if numeric else row[index].split())]
+            longest = max(
+                1.1 * max(map(len, str(name).split()), default=0), max(map(len, unbroken), default=0) + numeric
+            )
+            width += _LETTER_EMS * longest + _PADDING_EMS
+        return 2 * math.ceil(width / 2)
+
 
 Block = str | Picture | TableBlock
 
@@ -75,19 +89,37 @@ class Section:
 
 
 @dataclass(frozen=True)
+class FirstScreen:
+    """What stands with an answer: `facts` under their headings, a table, and the few things most to distrust."""
+
+    facts: Sequence[tuple[str, str]]
+    table: TableBlock | None
+    doubts: Sequence[str]
+
+
+@dataclass(frozen=True)
 class Page:
-    """The answer in sentences, the blocks that stand before the warnings, and the sections after them."""
+    """The answer in sentences, the blocks that stand before the warnings, and the sections after them.
+
+    With a `first_screen`, the lead is set beside the answer, and the warnings follow the first few sections.
+    """
 
     answer: Sequence[str]
     lead: Sequence[Block] = ()
     sections: Sequence[Section] = ()
     labels: Sequence[str] = field(default_factory=list)
+    first_screen: FirstScreen | None = None
+
+    @property
+    def blocks(self) -> list[Block]:
+        """Every block, in order."""
+        first = [self.first_screen.table] if self.first_screen and self.first_screen.table else []
+        return [*first, *self.lead, *(block for section in self.sections for block in section.blocks)]
 
     @property
     def pictures(self) -> list[Picture]:
         """Every picture, in order."""
-        blocks = [*self.lead, *(block for section in self.sections for block in section.blocks)]
-        return [block for block in blocks if isinstance(block, Picture)]
+        return [block for block in self.blocks if isinstance(block, Picture)]
 
 
 def render(template: str, **values: object) -> str:

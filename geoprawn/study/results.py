@@ -1,6 +1,6 @@
 """The results of ``run``, ``evaluate``, ``map`` and ``check``."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import geopandas as gpd
@@ -13,10 +13,13 @@ from geoprawn.io.problems import InputProblem
 from geoprawn.kriging.totals import AreaTotals
 from geoprawn.movement.results import MovementResults
 from geoprawn.numerics import Floats
+from geoprawn.plots.chart import Chart
 from geoprawn.results.spatial import Layer, SpatialResults
 from geoprawn.simulation.model import OperatingModel
 from geoprawn.simulation.settings import Closure, Fishery, Scenario, StandingClosure
 from geoprawn.space.pieces import Pieces
+from geoprawn.study.scenarios.by_place import PlaceChanges
+from geoprawn.study.scenarios.collapse import OFTEN
 
 
 class MapResults(SpatialResults):
@@ -47,6 +50,41 @@ class StudyResults(MovementResults):
     model: OperatingModel | None = None
     recruits: dict[str, Floats] = field(default_factory=dict)  # as conditioned: shares by draw and piece, by species
     focus: tuple[str, str] | None = None  # the scenario and baseline that the headline compares
+    units: dict[str, str] = field(default_factory=dict)  # of the maps, in words, by variable
+    by_place: PlaceChanges | None = None
+
+    @property
+    def proposals(self) -> dict[str, str]:
+        """What the report calls the scenario in focus and then any rivals, by their names."""
+        if self.focus is None or self.command == "run":
+            return {name: f"'{name}'" for name in (self.focus or ())[:1]}
+        first, *rivals = (scenario.name for scenario in self.scenarios if scenario.closure)
+        return {first: "the closure"} | {name: f"'{name}'" for name in rivals}
+
+    def plan(self, name: str) -> Scenario:
+        """The scenario of that name."""
+        return next(scenario for scenario in self.scenarios if scenario.name == name)
+
+    def chart_of(self, scenarios: Iterable[str]) -> Chart:
+        """The backdrop, with only these scenarios' closures."""
+        return self.chart.showing([closure.area for name in scenarios for closure in self.plan(name).closure])
+
+    def mature(self, species: str) -> str:
+        """What a closure is judged by: the spawners or, where only males are caught, the mature males."""
+        males = self.model is not None and any(s.males_only for s in self.model.species if s.name == species)
+        return "mature males" if males else "spawners"
+
+    def collapses(self, species: str, scenario: str | None = None) -> bool:
+        """Whether a quota often collapses the species in the baseline or the scenario, by default that in focus."""
+        if self.focus is None or (table := self.tables.get("collapse")) is None:
+            return False
+        rows = table[(table["species"] == species) & table["scenario"].isin([scenario or self.focus[0], self.focus[1]])]
+        return bool((rows["p_collapse"] > OFTEN).any())
+
+    @property
+    def effort_is_free(self) -> bool:
+        """Whether a quota or open access sets the effort anywhere."""
+        return bool(self.quotas.any()) or any(fleet.open_access_rate for fleet in self.fishery.fleets)
 
     @property
     def quotas(self) -> pd.Series:

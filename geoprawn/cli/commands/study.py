@@ -109,6 +109,9 @@ def evaluate(
     ] = None,
     compliance: Annotated[float, typer.Option(help="The share of effort that keeps to the closure.")] = 1.0,
     fleet: Fleet = None,
+    compare: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="A rival proposal, to set beside it. May be repeated.")
+    ] = None,
     replicates: Replicates = None,
     seed: Seed = None,
     level: StudyLevel = None,
@@ -131,6 +134,7 @@ def evaluate(
             quota=_quota(quota or []),
             compliance=compliance,
             fleet=fleet or (),
+            compare=compare or (),
             replicates=replicates,
             seed=seed,
             level=level,

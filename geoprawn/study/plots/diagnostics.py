@@ -22,9 +22,12 @@ def sources_figure(table: pd.DataFrame, names: Mapping[str, str]) -> Figure:
             bars, [f"{share:.0%}" if share >= 0.05 else "" for share in widths], label_type="center", color="w"
         )
         left += widths
-    axes.set_yticks(range(len(shares)), [wrapped(" ".join(key)) for key in shares.index])
+    axes.set_yticks(
+        range(len(shares)), [wrapped(" ".join(key).replace("mature_males", "mature males")) for key in shares.index]
+    )
     axes.set(xlim=(0, 1), ylim=(len(shares) - 0.5, -0.5))
     axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.set_xlabel("Share of the variance")
     figure.legend(loc="outside upper center", ncols=len(names))
     return figure
 
@@ -32,7 +35,7 @@ def sources_figure(table: pd.DataFrame, names: Mapping[str, str]) -> Figure:
 def survey_check_figure(table: pd.DataFrame) -> Figure:
     """The rows of ``survey_check.csv``: a panel for each variable, and within it each region's months in order."""
     groups, regions = table.groupby(["species", "variable"], sort=False), list(table["region"].unique())
-    figure, axes = panels(len(groups), 2, 0.42, sharey=True)
+    figure, axes = panels(len(groups), 2, 0.42 if len(groups) > 1 else 0.28, sharey=True)
     for panel, ((species, variable), rows) in zip(axes, groups, strict=True):
         for index, region in enumerate(regions):
             shown = rows[rows["region"] == region].sort_values("month", kind="stable")
@@ -40,11 +43,16 @@ def survey_check_figure(table: pd.DataFrame) -> Figure:
             panel.vlines(x, shown["lower"], shown["upper"], COLOURS[0], linewidth=0.8)
             panel.plot(x, shown["surveyed"], "o", color=COLOURS[0], markersize=2.5)
             panel.plot(x, shown["modelled"], "_-", color=COLOURS[1], markersize=12 if len(x) == 1 else 0)
-        panel.set_xticks(range(len(regions)), [wrapped(name, 10) for name in regions], size=7)
+        crowded = len(regions) * min(max(map(len, regions)), 10) > 130 / min(len(groups), 2)
+        slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+        panel.set_xticks(
+            range(len(regions)), [wrapped(name, 24 if crowded else 10) for name in regions], size=7, **slant
+        )
         panel.yaxis.set_major_locator(MaxNLocator(5))
         panel.yaxis.set_major_formatter(PercentFormatter(1, 0))
         panel.set_title(wrapped(f"{species} {variable}"))
     axes[0].set_ylim(0, None)
+    figure.supylabel("Share of the whole", size=9)
     months = ", ".join(map(str, sorted(table["month"].dropna().unique())))
     figure.supxlabel(f"Within each region, surveys run in order of month ({months})" if months else "Region", size=9)
     figure.legend(axes[0].lines[:2], ["survey", "model"], loc="outside upper center", ncols=2)

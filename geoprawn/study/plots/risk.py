@@ -4,29 +4,43 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from geoprawn.plots.style import COLOURS, panels, wrapped
+from geoprawn.plots.style import COLOURS, WIDTH, panels, wrapped
+
+_NOT_BLUE = (*COLOURS[1:5], *COLOURS[6:])
+
+
+def _styles(effort: pd.Series, plain: list[str]) -> dict[str, dict[str, Any]]:
+    """Scenarios with no measure are solid blues that darken with effort. The rest are dashed, in other colours."""
+    blues = colormaps["Blues"](np.linspace(0.4, 1, len(plain))) if len(plain) > 1 else COLOURS
+    styles: dict[str, dict[str, Any]] = {
+        name: {"color": blue, "marker": "o"}
+        for name, blue in zip(effort[plain].sort_values().index, blues, strict=False)
+    }
+    for index, name in enumerate(effort.index.difference(plain, sort=False)):
+        colour, marker = _NOT_BLUE[index % len(_NOT_BLUE)], "sD^vP"[index % 5]
+        styles[name] = {"color": colour, "marker": marker, "linestyle": "--", "markerfacecolor": "none"}
+    return styles
 
 
 def risk_figure(risk: pd.DataFrame, effort: pd.Series, steady: list[str], unit: str) -> Figure:
     """Risk by year, and the last year's against the `effort` of each scenario. The `steady` ones are joined up."""
     species, columns = risk.groupby("species", sort=False), 2 if effort.round().nunique() > 2 else 1
-    figure, axes = panels(columns * len(species), 2, 0.5, sharey=True)
+    count, styles = columns * len(species), _styles(effort, steady)
+    figure, axes = panels(count, 2, 0.5, WIDTH if count > 1 else 0.6 * WIDTH, sharey=True)
     for row, (name, rows) in enumerate(species):
         by_year, by_effort = axes[columns * row], axes[columns * row + columns - 1]
         last = rows[rows["year"] == rows["year"].max()].set_index("scenario")["p_below_msy"]
-        for index, (scenario, yearly) in enumerate(rows.groupby("scenario", sort=False)):
-            style: dict[str, Any] = {
-                "color": COLOURS[index % len(COLOURS)],
-                "marker": "osD^v"[index % 5],
-                "markersize": 4,
-            }
+        for scenario, yearly in rows.groupby("scenario", sort=False):
+            style = styles[str(scenario)] | {"markersize": 4.5}
             by_year.plot(yearly["year"], yearly["p_below_msy"], label=wrapped(scenario, 40), linewidth=1, **style)
             if columns > 1:
                 by_effort.plot(effort[scenario], last[scenario], zorder=3, **style)
-        by_year.set(title=wrapped(name), xlabel="Year", ylabel="P(B < B_MSY)", ylim=(-0.03, 1.03))
+        by_year.set(title=wrapped(name), xlabel="Year", ylabel="Chance below B_MSY", ylim=(-0.03, 1.03))
+        by_year.yaxis.set_major_formatter(PercentFormatter(1))
         by_year.xaxis.set_major_locator(MaxNLocator(10, integer=True))
         if columns > 1:
             order = effort[steady].sort_values().index
@@ -54,7 +68,6 @@ def effort_figure(table: pd.DataFrame, scenarios: list[str], unit: str) -> Figur
         panel.set_xticks(range(1, 13), list("JFMAMJJASOND"))
         panel.set_title(wrapped(scenario))
     axes[0].set_ylabel(wrapped(f"Effort ({unit})"))
-    figure.legend(
-        [bar[0] for bar in bars], [wrapped(name, 16) for name in effort], loc="outside upper center", ncols=len(bars)
-    )
+    names = [wrapped(name, 20) for name in effort]
+    figure.legend([bar[0] for bar in bars][::-1], names[::-1], loc="outside right center")
     return figure

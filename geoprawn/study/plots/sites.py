@@ -29,6 +29,7 @@ def site_maps(
     land: shapely.Geometry | None,
     closures: Mapping[str, shapely.Geometry],
     sites: Mapping[str, gpd.GeoSeries],
+    inches: float = 6.5,
 ) -> Figure:
     """A chart for each set of positions, and a wider map if any lie off the charts."""
     shown = {name: _distinct(points) for name, points in sites.items()}
@@ -49,9 +50,7 @@ def site_maps(
     ]
     count = max(len(sites), 1) + (1 if far else 0)
     columns = 3 if count == 3 or count > 4 or (count == 4 and chart.aspect > 1.5) else 2
-    figure, axes = panels(
-        count, columns, chart.aspect * 0.85, WIDTH if count > 1 else min(WIDTH * 0.7, 6.5 / chart.aspect)
-    )
+    figure, axes = panels(count, columns, chart.aspect * 0.85, WIDTH if count > 1 else inches / max(chart.aspect, 0.97))
     if not sites:
         chart.draw(axes[0])
     for panel, (name, positions) in zip(axes, placed.items(), strict=False):

@@ -12,6 +12,12 @@ from geoprawn.plots.style import COLOURS, WIDTH, panels, wrapped
 _NARROWEST = 0.01  # of an axis of change, so that a catch held at its quota shows no rounding error
 
 
+def at_least_one_per_cent(limits: tuple[float, float]) -> tuple[float, float]:
+    """The limits of an axis of relative change, widened if they are too close."""
+    middle, half = sum(limits) / 2, max(limits[1] - limits[0], _NARROWEST) / 2
+    return middle - half, middle + half
+
+
 def band(axes: Axes, values: xr.DataArray, level: float, index: int, label: str) -> None:
     """The median over replicates by year, with its interval."""
     lower, middle, upper = np.quantile(
@@ -77,7 +83,7 @@ def effects_figure(effects: pd.DataFrame, metrics: dict[str, str]) -> Figure:
     """Relative changes with their intervals: a panel for each metric, and a row for each scenario."""
     scenarios = list(effects["scenario"].unique())
     species = list(effects.loc[effects["metric"] == "catch", "species"].unique())
-    height = 0.5 + (0.2 + 0.12 * len(species)) * len(scenarios)
+    height = 0.7 + (0.2 + 0.12 * len(species)) * len(scenarios)
     figure, axes = panels(len(metrics), len(metrics), height * len(metrics) / WIDTH, sharey=True)
     for panel, (metric, title) in zip(axes, metrics.items(), strict=True):
         for index, name in enumerate(species):
@@ -87,11 +93,10 @@ def effects_figure(effects: pd.DataFrame, metrics: dict[str, str]) -> Figure:
             panel.hlines(y, rows["lower"], rows["upper"], colour)
             panel.plot(rows["change"], y, "osD^"[index % 4], color=colour, markersize=4, label=wrapped(name))
         panel.axvline(0, color="grey", linewidth=0.7)
-        if np.ptp(panel.get_xlim()) < _NARROWEST:
-            panel.set_xlim(np.mean(panel.get_xlim()) + np.array([-0.5, 0.5]) * _NARROWEST)
+        panel.set_xlim(at_least_one_per_cent(panel.get_xlim()))
         panel.xaxis.set_major_locator(MaxNLocator(4))
         panel.xaxis.set_major_formatter(PercentFormatter(1))
-        panel.set_title(title)
+        panel.set(title=title, xlabel="Change")
     axes[0].set_yticks(range(len(scenarios)), [wrapped(name) for name in scenarios])
     axes[0].set_ylim(len(scenarios) - 0.5, -0.5)
     legend_above(figure, axes[0])

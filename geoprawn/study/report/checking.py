@@ -20,7 +20,7 @@ def check_page(results: CheckResults) -> Page:
     sites = {what: points for (_, what), points in results.sites.items()}
     if results.zones is not None:
         caption = "The positions and polygons as they were read." + (
-            " Closures are orange." if results.closures else ""
+            " Closures are outlined in colour." if results.closures else ""
         )
         lead.append(
             Picture(

@@ -35,12 +35,9 @@ def _misplaced_blocks(results: StudyResults) -> list[Block]:
 
 def _survey_blocks(results: StudyResults) -> list[Block]:
     table = results.tables["survey_check"]
-    keys = ["species", "variable", "region"]
-    mean = table.groupby(keys, sort=False)[["surveyed", "modelled"]].mean().map(percent).reset_index()
-    blocks: list[Block] = [
-        TableBlock(mean, "Shares in the survey and in the model: means over the surveys", folded=True)
-    ]
-    if len(mean) <= _MOST_PANELS:
+    shown = table[["species", "variable", "group", "region"]].join(table[["surveyed", "modelled"]].map(percent))
+    blocks: list[Block] = [TableBlock(shown, "Shares in each survey, and in the model in its month", folded=True)]
+    if table.groupby(["species", "variable", "region"]).ngroups <= _MOST_PANELS:
         caption = (
             "Each region's share in each survey, with its interval (points), and in the model once it has settled "
             "at the starting effort (line). "

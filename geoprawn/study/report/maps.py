@@ -14,10 +14,16 @@ from geoprawn.study.results import MapResults, StudyResults
 from geoprawn.survey.report.maps import BLANK_WATER, group_maps, survey_sections
 from geoprawn.survey.workflows.kriging import label_of
 
+_BESIDE_INCHES = 4.8  # of a map that stands beside the answer
 
-def panel(layer: Layer, title: str) -> Panel:
-    """A layer's estimates, ready to draw."""
-    return Panel(title, layer.surface["estimate"], layer.surface.attrs.get("units", layer.variable), layer.sites)
+
+def _panel(results: StudyResults, layer: Layer, title: str) -> Panel:
+    unit = results.units.get(layer.variable) or layer.surface.attrs.get("units", layer.variable)
+    return Panel(title, layer.surface["estimate"], unit, layer.sites)
+
+
+def _outlined(closures: int) -> str:
+    return ("", " The closure is outlined.", " The closures are outlined, each in its own colour.")[min(closures, 2)]
 
 
 def shares_table(rows: pd.DataFrame, caption: str, folded: bool = False) -> TableBlock:
@@ -90,10 +96,10 @@ def map_page(results: MapResults) -> Page:
 def study_maps(results: StudyResults) -> list[Block]:
     """A study's pooled maps: a picture for each species, and one for effort."""
     pooled = {layer.variable: layer for layer in results.layers if layer.group == ALL and layer.sites is not None}
-    outlined = " The orange outline is closed." if results.closures else ""
+    outlined = _outlined(len(results.closures))
     pictures: list[Block] = []
     for species, columns in results.variables.items():
-        if shown := [panel(pooled[column], f"{species}: {role}") for role, column in columns.items()]:
+        if shown := [_panel(results, pooled[column], f"{species}: {role}") for role, column in columns.items()]:
             pictures.append(
                 Picture(
                     f"map {species}",
@@ -107,7 +113,7 @@ def study_maps(results: StudyResults) -> list[Block]:
             pictures.append(
                 Picture(
                     "map effort",
-                    partial(surface_maps, results.chart, [panel(layer, "Effort")]),
+                    partial(surface_maps, results.chart, [_panel(results, layer, "Effort")]),
                     f"All the effort in the logbook. {BLANK_WATER}{outlined}",
                     results.simulated,
                 )
@@ -115,10 +121,29 @@ def study_maps(results: StudyResults) -> list[Block]:
     return pictures
 
 
+def closure_map(results: StudyResults) -> Picture:
+    """The proposals, over the first species' spawners or stock, or else over the effort or the bare regions."""
+    assert results.zones is not None
+    chart, pooled = results.chart_of(results.proposals), {m.variable: m for m in results.layers if m.group == ALL}
+    shown = [
+        (_panel(results, pooled[columns[role]], f"{species}: {role}"), "Kriged from the survey, whose sites are dots.")
+        for species, columns in results.variables.items()
+        for role in ("spawners", "stock")
+        if role in columns
+    ]
+    shown += [(_panel(results, layer, "Effort"), BLANK_WATER) for layer in results.layers if layer.sites is None]
+    if shown:
+        draw, caption = partial(surface_maps, chart, [shown[0][0]], inches=_BESIDE_INCHES), shown[0][1]
+    else:
+        draw = partial(site_maps, results.zones, results.land, chart.closures, {}, _BESIDE_INCHES)
+        caption = "The regions. The study has no records to map."
+    return Picture("map closure", draw, caption + _outlined(len(chart.closures)), results.simulated)
+
+
 def regions_map(results: StudyResults) -> Picture:
     """The map of a study that has no survey and no logbook."""
     assert results.zones is not None
-    caption = "The regions. The study has no records to map." + (" Closures are orange." if results.closures else "")
+    caption = "The regions. The study has no records to map." + _outlined(len(results.closures))
     return Picture(
         "map regions", partial(site_maps, results.zones, results.land, results.closures, {}), caption, results.simulated
     )

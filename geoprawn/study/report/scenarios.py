@@ -1,44 +1,14 @@
-"""The report's account of simulated scenarios."""
-
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from functools import partial
+"""The answer in sentences: what a measure does, and whether fishing less would do as well."""
 
 import pandas as pd
 
 from geoprawn.errors import listing
-from geoprawn.report.numbers import change, fixed, interval_label, number, percent, with_limits
-from geoprawn.report.page import Block, Picture, Section, TableBlock
+from geoprawn.report.numbers import change, fixed, interval_label, percent, with_limits
 from geoprawn.simulation.structural_error import CATCH_HELD
-from geoprawn.study.plots.risk import effort_figure, risk_figure
-from geoprawn.study.plots.trajectories import compared_trajectories, effects_figure, scenario_trajectories
 from geoprawn.study.results import StudyResults
-from geoprawn.study.scenarios.collapse import OFTEN
+from geoprawn.study.scenarios.equivalent_cut import NO_CHANGE
 
-Show = Callable[[float], str]
-_PERFORMANCE: dict[str, tuple[str, Show]] = {
-    "p_below_msy": ("P(B < B_MSY)", fixed),
-    "p_below_limit": ("P(B < limit)", fixed),
-    "biomass_to_target": ("B ÷ target", fixed),
-    "catch": ("catch (t)", number),
-    "discards": ("discards (t)", number),
-    "cpue": ("catch rate (kg)", number),
-    "fishing_mortality": ("F (a year)", number),
-    "effort": ("effort", number),
-    "quota_uncaught": ("share of the quota uncaught", fixed),
-    "profit": ("profit", number),
-}
-_EFFECTS = {
-    "spawners": "spawners",
-    "mature_males": "mature males",
-    "biomass_to_target": "biomass",
-    "catch": "catch",
-    "discards": "discards",
-    "effort": "effort",
-    "revenue": "revenue",
-    "profit": "profit",
-}
-_MOST_DRAWN = 30
+_ALIKE = 0.005  # two changes in catch that are closer than this are not ranked
 
 
 def effect_sentences(results: StudyResults) -> list[str]:
@@ -54,40 +24,87 @@ def effect_sentences(results: StudyResults) -> list[str]:
             for species, rows in _by_species(first, "estimate")
         ]
     scenario, baseline = results.focus
-    effects = results.tables["effects"]
-    subject = f"Compared with '{baseline}', '{scenario}'" if results.command == "run" else "The closure"
+    effects, closures = results.tables["effects"], results.plan(scenario).closure
+    subject = f"Compared with '{baseline}', '{scenario}'"
+    if partly := [f"{closure.area} closed to {listing(closure.fleets)} only" for closure in closures if closure.fleets]:
+        subject += f" ({'; '.join(partly)})"
+    if results.command != "run":
+        subject = "The closure" + f" ({closures[0].timing})" * (closures[0].timing != "all year")
     sentences: list[str] = []
     for species, rows in _by_species(effects[effects["scenario"] == scenario], "change"):
-        mature = "mature_males" if "mature_males" in rows.index else "spawners"
-        if collapse := _collapse(results, species, mature):
-            sentences.append(collapse)
+        mature = results.mature(species)
+        if results.collapses(species):
+            sentences.append(_collapse(results, species))
             continue
-        spawners, catch = (rows.loc[metric].tolist() for metric in (mature, "catch"))
+        spawners, catch = (rows.loc[metric].tolist() for metric in (mature.replace(" ", "_"), "catch"))
         named = any(sentence.startswith(subject) for sentence in sentences)
         sentences.append(
-            f"{'It' if named else subject} changes {species} {_EFFECTS[mature]} in year {years} by "
+            f"{'It' if named else subject} changes {species} {mature} in year {years} by "
             f"{with_limits(spawners[0], spawners[1], spawners[2], change, label)}, and yearly {species} catch by "
             f"{with_limits(catch[0], catch[1], catch[2], change)}."
         )
-        if mature == "mature_males":
+        if mature == "mature males":
             sentences[-1] += " Only males are caught, so the eggs do not change."
-    return [*sentences, _held_fixed(results, scenario, baseline)]
+    further = filter(None, [_fishing_less(results, scenario), _rivals(results)])
+    return [*sentences, *further, _held_fixed(results, scenario, baseline)]
 
 
-def _collapse(results: StudyResults, species: str, mature: str) -> str | None:
+def _changes(results: StudyResults, scenario: str, species: str) -> tuple[float, float]:
+    """The relative changes in spawners and in catch."""
+    rows = results.tables["effects"].query("scenario == @scenario and species == @species").set_index("metric")
+    return rows["change"][results.mature(species).replace(" ", "_")], rows["change"]["catch"]
+
+
+def _fishing_less(results: StudyResults, scenario: str) -> str:
+    """The closure beside its equivalent cut, for each species whose changes mean something."""
+    if (table := results.tables.get("equivalent_cut")) is None:
+        return ""
+    clauses, plan = [], results.plan(scenario)
+    how = (
+        "a lower quota, with {} less effort," if any(plan.seeks_quota(results.fishery)) else "{} less effort everywhere"
+    )
+    how = "allowing {} less effort" if plan.prices or any(plan.open_access(results.fishery)) else how
+    for _, species, effort, catch in table[table["scenario"] == scenario].to_numpy():
+        if results.collapses(species):
+            continue
+        (gain, own), subject = _changes(results, scenario, species), f"{species} {results.mature(species)}"
+        if abs(gain) < NO_CHANGE:
+            clauses.append(f"no cut in effort is needed to match {subject}, which do not change")
+        elif pd.isna(effort):
+            why = "they fall under the closure" if gain < 0 else "none was found to give as many"
+            clauses.append(f"no cut in effort matches {subject}, since {why}")
+        else:
+            verdict = (
+                "about the same as" if abs(catch - own) < _ALIKE else "better than" if catch > own else "worse than"
+            )
+            clauses.append(
+                f"{how.format(percent(-effort))} would give the same {subject} and change the catch by {change(catch)}, "
+                f"{verdict} the closure's {change(own)}"
+            )
+    return f"Fishing less instead: {'; '.join(clauses)}." if clauses else ""
+
+
+def _rivals(results: StudyResults) -> str:
+    """What each rival does to the first species."""
+    species, clauses = results.datasets["trajectories"]["species"].values.tolist()[0], []
+    for scenario, name in list(results.proposals.items())[1:]:
+        gain, catch = map(change, _changes(results, scenario, species))
+        what = f"{species} {results.mature(species)} by {gain} and"
+        unsafe = results.collapses(species, scenario)
+        clauses.append(f"{name} " + ("leaves the quota unsafe" if unsafe else f"changes {what} the catch by {catch}"))
+    return f"Of the rivals, {'; '.join(clauses)}." if clauses else ""
+
+
+def _collapse(results: StudyResults, species: str) -> str:
     """Where a quota often collapses a stock, a ratio of what is left misleads. So this gives the levels instead."""
-    if results.focus is None or "collapse" not in results.tables:
-        return None
     rows = results.tables["collapse"].query("species == @species and scenario in @results.focus")
-    if not (rows["p_collapse"] > OFTEN).any():
-        return None
     shares = listing(f"{row.p_collapse:.0%} of the replicates of '{row.scenario}'" for row in rows.itertuples())
     levels = listing(
         f"{with_limits(level, lower, upper, show=percent)} under '{name}'"
         for name, level, lower, upper in rows[["scenario", "spawners", "lower", "upper"]].to_numpy()
     )
     return (
-        f"The quota is not safe: {species} {_EFFECTS[mature]} fall by over two thirds in {shares}. A change in "
+        f"The quota is not safe: {species} {results.mature(species)} fall by over two thirds in {shares}. A change in "
         "per cent then says little. As a share of unfished, in year "
         f"{results.datasets['trajectories'].sizes['year']} they are {levels}."
     )
@@ -99,7 +116,7 @@ def _held_fixed(results: StudyResults, scenario: str, baseline: str) -> str:
     effects = results.tables["effects"].query("scenario == @scenario")
     effort, catch = (effects[effects["metric"] == metric] for metric in ("effort", "catch"))
     cost = with_limits(*effort[["change", "lower", "upper"]].iloc[0], show=change)  # type: ignore[misc]
-    plan, fishery = next(plan for plan in results.scenarios if plan.name == scenario), results.fishery
+    plan, fishery = results.plan(scenario), results.fishery
     if not (quota := described.loc[scenario, "quota"]):
         if any(plan.open_access(fishery)):
             return f"Effort enters and leaves with profit, and that of all fleets changes by {cost}."
@@ -128,161 +145,3 @@ def _held_fixed(results: StudyResults, scenario: str, baseline: str) -> str:
 def _by_species(table: pd.DataFrame, estimate: str) -> list[tuple[str, pd.DataFrame]]:
     groups = table.set_index("metric").groupby("species", sort=False)
     return [(str(species), rows[[estimate, "lower", "upper"]]) for species, rows in groups if "catch" in rows.index]
-
-
-def _wide(rows: pd.DataFrame, keys: list[str], estimate: str, metrics: Mapping[str, tuple[str, Show]]) -> pd.DataFrame:
-    """A column for each metric that the rows have."""
-    wide = rows[keys].drop_duplicates().reset_index(drop=True)
-    for metric, (title, show) in metrics.items():
-        limits = rows.loc[rows["metric"] == metric, [estimate, "lower", "upper"]].to_numpy()
-        if len(limits):
-            plain = metric.startswith("p_") or (metric == "effort" and estimate != "change")
-            wide[title] = [
-                show(value) if plain else with_limits(value, lower, upper, show) for value, lower, upper in limits
-            ]
-    return wide
-
-
-def _effect_blocks(results: StudyResults) -> list[Block]:
-    effects, performance = results.tables["effects"], results.tables["performance"]
-    if effects.empty:
-        return []
-    blocks: list[Block] = []
-    displaced = performance[performance["metric"].isin(["displaced_effort", "lost_effort"])]
-    displaced = displaced.drop_duplicates(["scenario", "metric"])
-    scenarios = results.tables["scenarios"]
-    effort_is_free = results.quotas.any() or any(fleet.open_access_rate for fleet in results.fishery.fleets)
-    managed = effects[effects["scenario"].isin(scenarios.loc[scenarios["measures"] != "", "scenario"])]
-    if 0 < managed["scenario"].nunique() <= _MOST_DRAWN:
-        drawn = {"spawners": "Spawners", "biomass_to_target": "Biomass", "catch": "Catch"}
-        if (managed["metric"] == "mature_males").sum() == (managed["metric"] == "spawners").sum():
-            drawn = {"mature_males": "Mature males", "biomass_to_target": "Biomass", "catch": "Catch"}
-        draw = partial(effects_figure, managed, drawn | ({"effort": "Effort"} if effort_is_free else {}))
-        caption = f"Changes, paired by replicate: the median and {interval_label(results.level).strip()}."
-        blocks.append(Picture("effects", draw, caption, results.simulated))
-    shown = {metric: (title, change) for metric, title in _EFFECTS.items() if metric != "effort" or effort_is_free}
-    for species, rows in effects.groupby("species", sort=False):
-        blocks.append(
-            TableBlock(
-                _wide(rows, ["scenario", "baseline"], "change", shown),
-                f"Changes: {species}",
-                folded=len(scenarios) > 4,
-            )
-        )
-    if displaced["upper"].any():
-        titles = {
-            "displaced_effort": ("displaced from closed ground", number),
-            "lost_effort": ("not fished anywhere", number),
-        }
-        moved = displaced[displaced.groupby("scenario")["upper"].transform("any")]
-        blocks.append(TableBlock(_wide(moved, ["scenario"], "estimate", titles), "Effort in a year"))
-        blocks.append(_displaced_text(results))
-    return blocks
-
-
-def _displaced_text(results: StudyResults) -> str:
-    """What the table counts, which depends on the fleet's rule and on whether the effort leaves."""
-    assert results.model is not None
-    fates = {scenario.displaced for scenario in results.scenarios if scenario.closure}
-    measured_on_baseline = results.model.is_conditioned and "leaves" in fates
-    leaving = "Displaced effort that leaves the fishery is what the closed ground has in the same year with no closure."
-    if measured_on_baseline and "moves" not in fates:
-        return leaving
-    subject = "Displaced effort that moves" if measured_on_baseline else "Displaced effort"
-    if results.model.ground.logbook_rule:
-        text = f"{subject} is the closed ground's usual share of the effort, in the months when it is closed."
-    else:
-        text = (
-            f"{subject} is what the fleet would send to the closed ground. As stock builds up there, it can be more "
-            "than that ground had when open."
-        )
-    return f"{text} {leaving}" if measured_on_baseline else text
-
-
-def _mortality_text(performance: pd.DataFrame, compared: list[str]) -> list[Block]:
-    rows = performance[performance["metric"] == "fishing_mortality"]
-    if rows.empty:
-        return []
-    text = "F is the fishing mortality of the whole stock, weighted by biomass. On fished ground it can be far higher."
-    for scenario in compared:
-        rates = rows.loc[rows["scenario"] == scenario, ["species", "estimate"]].to_numpy()
-        each = " and ".join(f"{number(value)} a year for {species}" for species, value in rates)
-        text += f" Under '{scenario}' it is {each}."
-    return [text]
-
-
-def scenario_sections(results: StudyResults) -> list[Section]:
-    """Effects, the scenario table, and trajectories."""
-    runs, tables = results.datasets["trajectories"], results.tables
-    names, level = runs["scenario"].values.tolist(), interval_label(results.level).strip()
-    described = tables["scenarios"].loc[
-        :, tables["scenarios"].astype(bool).any() | (tables["scenarios"].columns == "effort")
-    ]
-    performance: list[Block] = [
-        TableBlock(described.rename(columns=lambda name: name.replace("_", " "))),
-        f"Biomass (B) is that of year {runs.sizes['year']}, and the rest are yearly means. Each figure is the "
-        "median of "
-        f"{runs.sizes['replicate']:,} replicates, with its {level}. Effort is in {runs['effort'].attrs['units']}."
-        + " A fleet with its own catch_t counts as the main fleet's effort that would fish as hard."
-        * ("by_fleet" in tables),
-    ]
-    for species, rows in tables["performance"].groupby("species", sort=False):
-        performance.append(TableBlock(_wide(rows, ["scenario"], "estimate", _PERFORMANCE), f"Species: {species}"))
-    if "comparison" in tables:
-        performance.insert(2, _comparison(tables["comparison"]))
-        performance[3:] = [replace(table, folded=True) for table in performance[3:] if isinstance(table, TableBlock)]
-    bands, trajectories = f"Lines are medians, and bands hold the {level}.", []
-    compared = [name for name in reversed(results.focus or ()) if name in names] or names[:1]
-    trajectories.append(
-        Picture("trajectories", partial(compared_trajectories, runs, compared, results.level), bands, results.simulated)
-    )
-    if len(compared) < len(names) <= _MOST_DRAWN:
-        trajectories.append(
-            Picture(
-                "trajectories of every scenario",
-                partial(scenario_trajectories, runs, results.level),
-                f"Every scenario. {bands}",
-                results.simulated,
-            )
-        )
-    performance += _mortality_text(tables["performance"], compared)
-    return [
-        Section("Effects", _effect_blocks(results)),
-        Section("Scenarios", performance),
-        Section("Trajectories", trajectories),
-        Section("Risk and effort", _risk_blocks(results, compared)),
-    ]
-
-
-def _comparison(table: pd.DataFrame) -> TableBlock:
-    """The layout of Turnbull et al. (2009), Table 4.5."""
-    target = table[["biomass_to_target", "lower", "upper"]].itertuples(index=False)
-    shown = table[["species", "scenario"]].assign(
-        **{
-            "P(B < B_MSY)": table["p_below_msy"].map(fixed),
-            "P(B < limit)": table["p_below_limit"].map(fixed),
-            "B ÷ target": [with_limits(middle, lower, upper, fixed) for middle, lower, upper in target],
-            "relative catch": table["relative_catch"].map(fixed),
-            "relative catch rate": table["relative_cpue"].map(fixed),
-        }
-    )
-    return TableBlock(shown, f"Catch and catch rate are relative to '{table['relative_to'].iloc[0]}'")
-
-
-def _risk_blocks(results: StudyResults, compared: list[str]) -> list[Block]:
-    tables, runs = results.tables, results.datasets["trajectories"]
-    unit, scenarios = runs["effort"].attrs["units"], tables["scenarios"]
-    blocks: list[Block] = []
-    if len(scenarios) <= _MOST_DRAWN:
-        effort = runs["effort"].mean("year").median("replicate").to_series()
-        steady = scenarios.loc[(scenarios["measures"] == "") & (scenarios["prices"] == ""), "scenario"].tolist()
-        caption = "The chance that biomass is below B_MSY."
-        if len(steady) > 2:
-            caption += " The grey line joins the scenarios of steady effort with no measures."
-        blocks.append(
-            Picture("risk", partial(risk_figure, tables["risk"], effort, steady, unit), caption, results.simulated)
-        )
-    if "effort_by_region" in tables:
-        draw = partial(effort_figure, tables["effort_by_region"], compared, unit)
-        blocks.append(Picture("effort", draw, "Mean effort by month and region.", results.simulated))
-    return blocks

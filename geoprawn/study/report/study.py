@@ -11,12 +11,14 @@ from geoprawn.report.page import Block, Page, Section
 from geoprawn.settings import ALL
 from geoprawn.study.report.assumptions import assumptions_section
 from geoprawn.study.report.by_area import by_area_section
-from geoprawn.study.report.by_fleet import by_fleet_section
 from geoprawn.study.report.conditioning import is_conditioned
 from geoprawn.study.report.diagnostics import diagnostic_sections
-from geoprawn.study.report.maps import regions_map, shares_blocks, study_maps
-from geoprawn.study.report.scenarios import effect_sentences, scenario_sections
+from geoprawn.study.report.first_screen import first_screen, proposal_tables
+from geoprawn.study.report.maps import closure_map, regions_map, shares_blocks, study_maps
+from geoprawn.study.report.performance import scenario_sections
+from geoprawn.study.report.scenarios import effect_sentences
 from geoprawn.study.report.what_if import what_if_section
+from geoprawn.study.report.who_pays import who_pays_section
 from geoprawn.study.results import StudyResults
 from geoprawn.survey.report.maps import survey_sections
 
@@ -43,25 +45,30 @@ def overlap_sentences(results: StudyResults) -> list[str]:
             + f" of {words[row.variable]}"
             for index, row in enumerate(rows.itertuples())
         ]
-        subject = f"The closed area '{name}'" if results.command == "run" else "The closure"
+        subject = (
+            f"The closed area '{name}'" if results.command == "run" or name in results.proposals else "The closure"
+        )
         sentences.append(f"{subject} ({number(rows['area_km2'].iloc[0])} km²) holds {listing(shares)}.")
-    return sentences[:_MOST_SENTENCES]
+    return sentences[: max(_MOST_SENTENCES, len(results.proposals))]
 
 
 def study_page(results: StudyResults, lead: Sequence[Block] = ()) -> Page:
     """The answer, a map, and then all that the study's data allow. Any `lead` comes before its own maps."""
     tables, maps, projected = results.tables, [*lead, *study_maps(results)], results.model is not None
+    if not lead and results.focus is not None:
+        maps.insert(0, closure_map(results))
     maps = maps or [regions_map(results)]
     held = overlap_sentences(results)
     answer = (
         effect_sentences(results) if projected else held or ["The study was mapped. It has no closure and no biology."]
     )
     scenarios = scenario_sections(results) if projected else []
-    sections = [*scenarios[:1], what_if_section(results)]
+    sections = [Section("The proposals side by side", proposal_tables(results)), who_pays_section(results)]
+    sections += [*scenarios[:1], what_if_section(results)]
     if "overlap" in tables:
         blocks = [*held * projected, *shares_blocks(tables["overlap"], results.level)]
         sections.append(Section("Inside the closure", blocks))
-    sections += [by_fleet_section(results), by_area_section(results), *scenarios[1:]]
+    sections += [by_area_section(results), *scenarios[1:]]
     sections += diagnostic_sections(results)
     sections.append(Section("More maps", maps[1:]))
     if "fractions" in tables:
@@ -72,7 +79,8 @@ def study_page(results: StudyResults, lead: Sequence[Block] = ()) -> Page:
     biologies = {} if results.model is None else {stock.name: stock.biology for stock in results.model.species}
     if biologies:
         sections.append(assumptions_section(results))
-    return Page(answer, maps[:1], sections, study_labels(results.settings.get("caveat"), biologies))
+    labels = study_labels(results.settings.get("caveat"), biologies)
+    return Page(answer, maps[:1], sections, labels, first_screen(results))
 
 
 def study_labels(caveat: str | None, biologies: Mapping[str, Biology]) -> list[str]:

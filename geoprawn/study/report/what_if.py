@@ -27,25 +27,30 @@ _VERBS = {
 }
 
 
-def _supposing(assumption: str, setting: str) -> str:
+def supposing(assumption: str, setting: str) -> str:
     """A row of ``what_if.csv`` as the clause after "if".
 
-    >>> _supposing("natural mortality", "a quarter lower")
+    >>> supposing("natural mortality", "a quarter lower")
     'natural mortality is a quarter lower'
     """
     return _WORDS.get((assumption, setting), f"{_VERBS.get(assumption, assumption)} {setting}")
 
 
-def _greatest_shifts(rows: pd.DataFrame) -> list[str]:
-    """The two assumptions that take any species' spawners or catch farthest from its best estimate."""
+def shifts(rows: pd.DataFrame) -> pd.DataFrame:
+    """One scenario's rows of ``what_if.csv``, with the `best` estimate of each change and the `shift` from it."""
     keys = ["species", "metric"]
     rows = rows.join(rows[rows["assumption"] == BEST].set_index(keys)["change"].rename("best"), on=keys)
-    rows = rows.assign(shift=(rows["change"] - rows["best"]).abs())
+    return rows.assign(shift=(rows["change"] - rows["best"]).abs())
+
+
+def _greatest_shifts(rows: pd.DataFrame) -> list[str]:
+    """The two assumptions that take any species' spawners or catch farthest from its best estimate."""
+    rows = shifts(rows)
     largest = rows[rows["shift"] >= _LEAST_SHIFT].sort_values("shift", ascending=False, kind="stable")
     leads = ("The answer moves most", "Of the other assumptions, it moves most")
     return [
         f"{lead} if {row['if']}: the change in {row['species']} {row['metric'].replace('_', ' ')} is then "
-        f"{change(row['change'])}, not {change(row['best'])}."
+        f"{100 * row['shift']:,.1f} percentage points {'higher' if row['change'] > row['best'] else 'lower'}."
         for lead, (_, row) in zip(leads, largest.drop_duplicates("assumption").iterrows(), strict=False)
     ] or [f"None of these assumptions moves the answer by {100 * _LEAST_SHIFT:g} percentage points."]
 
@@ -59,7 +64,7 @@ def what_if_section(results: StudyResults) -> Section:
     largest = spawners.iloc[spawners["change"].fillna(0).abs().to_numpy().argmax()]
     scenario, baseline = results.focus or (largest["scenario"], largest["baseline"])
     rows = table[table["scenario"] == scenario]
-    rows = rows.assign(**{"if": list(map(_supposing, rows["assumption"], rows["setting"]))})
+    rows = rows.assign(**{"if": list(map(supposing, rows["assumption"], rows["setting"]))})
     changes = rows.pivot_table("change", "if", ["species", "metric"], "first", dropna=False, sort=False)
     shown = (
         changes.map(change)
@@ -74,5 +79,8 @@ def what_if_section(results: StudyResults) -> Section:
         method += " A dash means that the model could not be held to the records."
     if table["scenario"].nunique() > 1:
         method += " The other scenarios are in what_if.csv."
-    blocks: list[Block] = [" ".join(_greatest_shifts(rows)), TableBlock(shown, f"'{scenario}' against '{baseline}'")]
+    blocks: list[Block] = [
+        " ".join(_greatest_shifts(rows)),
+        TableBlock(shown, f"'{scenario}' against '{baseline}', at best estimates"),
+    ]
     return Section("What if", [*blocks, method])

@@ -14,7 +14,7 @@ from geoprawn.simulation.habitat import HabitatProblem
 from geoprawn.simulation.model import OperatingModel
 from geoprawn.simulation.stock import StockObservations
 
-_MISPLACED = 0.05
+MISPLACED = 0.05
 _RECRUITS_MOVED = 0.1
 _CHANCE_MOVED = 0.05  # beyond the tags' own interval
 _UNEXPLAINED = 0.05  # of the stock, summed over regions
@@ -52,7 +52,7 @@ def conditioning_table(fitted: FittedModel, level: float) -> pd.DataFrame:
 
 
 def _check_effort(model: OperatingModel, logged: Floats, misplaced: float) -> None:
-    if misplaced > _MISPLACED:
+    if misplaced > MISPLACED:
         cause = "its season, effort_pattern, excluded regions or standing closures"
         if not model.ground.logbook_rule:
             cause = 'its fleet_rule, which draws boats to the best ground. With fleet_rule = "logbook" it would not'
@@ -64,7 +64,7 @@ def _check_effort(model: OperatingModel, logged: Floats, misplaced: float) -> No
     borders, reached = model.diffusion.borders, model.places.inhabited.copy()
     reached[borders.first] = reached[borders.second] = True
     if (idle := logged[~reached].sum() / logged.sum()) > 0.005:
-        (warn if idle > _MISPLACED else inform)(
+        (warn if idle > MISPLACED else inform)(
             f"The logbook and the survey cover different water: {idle:.0%} of the effort lies beyond the stock's "
             "range, where the model has nothing to catch. If the stock is there too, give polygons as range under "
             "[space]."
@@ -106,7 +106,7 @@ def _check_species(
         if share > _RECRUITS_MOVED:
             departures.append(f"the map of recruits ({share:.0%} of them arrive elsewhere)")
     departures += [
-        f"the map of {role} ({share:.0%} lies elsewhere)" for role, share in misplaced.items() if share > _MISPLACED
+        f"the map of {role} ({share:.0%} lies elsewhere)" for role, share in misplaced.items() if share > MISPLACED
     ]
     if departures:
         movement = "no movement" if walk is None else "the tags" if walk.observed else "the stated spread"

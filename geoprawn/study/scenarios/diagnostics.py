@@ -164,18 +164,25 @@ def survey_check(data: StudyData, shares: Sequence[pd.DataFrame], fitted: Fitted
     return table
 
 
-def _warn_of_survey(table: pd.DataFrame) -> None:
-    """Compare the mean over surveys, since one survey may differ by chance."""
+def survey_gaps(table: pd.DataFrame) -> pd.DataFrame:
+    """Where the shares in ``survey_check.csv`` disagree, as means over surveys, since one may differ by chance."""
     mean = table.groupby(["species", "variable", "region"], sort=False)[
         ["surveyed", "lower", "upper", "modelled"]
     ].mean()
     beyond = ~mean["modelled"].between(mean["lower"], mean["upper"])
-    apart = mean[beyond & differ(mean["surveyed"], mean["modelled"], _SHARES_DIFFER)].reset_index()
-    for (species, variable), rows in apart.groupby(["species", "variable"], sort=False):
-        places = [f"{row.modelled:.0%} in {row.region} (surveyed {row.surveyed:.0%})" for row in rows.itertuples()]
+    return mean[beyond & differ(mean["surveyed"], mean["modelled"], _SHARES_DIFFER)].reset_index()
+
+
+def _warn_of_survey(table: pd.DataFrame) -> None:
+    """Only the gap is given. A mean over surveys is not the pooled map's share, which the report gives elsewhere."""
+    for (species, variable), rows in survey_gaps(table).groupby(["species", "variable"], sort=False):
+        gaps = zip(rows["region"], 100 * (rows["modelled"] - rows["surveyed"]), strict=True)
+        places = [
+            f"{abs(gap):.0f} percentage points too {'high' if gap > 0 else 'low'} in {name}" for name, gap in gaps
+        ]
         warn(
-            f"The model and the survey disagree about {species} {variable}: the model holds {listing(places)}. A "
-            "closure matters more than is shown where the model holds too few, and less where too many. Check the "
+            f"The model and the survey disagree about {species} {variable}: the model's share is {listing(places)}. "
+            "A closure matters more than is shown where the model holds too few, and less where too many. Check the "
             "recruits' map and the movement."
         )
 

@@ -28,10 +28,12 @@ from geoprawn.simulation.structural_error import with_structural_error
 from geoprawn.space.pieces import OUTSIDE, Pieces
 from geoprawn.study.operating_model.builder import ModelBuilder
 from geoprawn.study.operating_model.draws import with_plausible_draws
-from geoprawn.study.operating_model.turnbull import Areas
+from geoprawn.study.operating_model.turnbull import Areas, cut_study
 from geoprawn.study.read.data import StudyData
+from geoprawn.study.scenarios.amounts import absolute_effects_table, yearly_effects_table
 from geoprawn.study.scenarios.assumptions import assumptions_table
 from geoprawn.study.scenarios.baselines import is_managed, scenario_table, usual_scenario, with_baselines
+from geoprawn.study.scenarios.by_place import PlaceChanges, place_changes
 from geoprawn.study.scenarios.collapse import check_collapse, collapse_table
 from geoprawn.study.scenarios.contradictions import conditioning_table
 from geoprawn.study.scenarios.diagnostics import (
@@ -47,6 +49,7 @@ from geoprawn.study.scenarios.diagnostics import (
 from geoprawn.study.scenarios.equivalent_cut import equivalent_cut_table
 from geoprawn.study.scenarios.exports import conditioned_exports
 from geoprawn.study.scenarios.life_history_draws import ReplicateSet, conditioned_sets, replicate_sets, simulate_sets
+from geoprawn.study.scenarios.prices import without_unpriced
 from geoprawn.study.scenarios.resolution import Comparison, ResolutionTrial, chosen_trials, for_checks, resolution_table
 from geoprawn.study.scenarios.tonnes import tonnes_table
 from geoprawn.study.scenarios.what_if import what_if_table
@@ -62,6 +65,7 @@ class Projection:
     focus: tuple[str, str] | None
     moves: dict[str, MonthlyMatrices] = field(default_factory=dict)
     recruits: dict[str, Floats] = field(default_factory=dict)
+    by_place: PlaceChanges | None = None
 
 
 def project_study(
@@ -71,8 +75,12 @@ def project_study(
     pieces: Pieces,
     surveyed: Sequence[pd.DataFrame],
     brief: bool = False,
+    headline: str | None = None,
 ) -> Projection:
-    """Project the scenarios and, unless `brief`, check the projection. `surveyed` are tables of the survey's shares."""
+    """Project the scenarios and, unless `brief`, check the projection. `surveyed` are tables of the survey's shares.
+
+    `headline` names the scenario that the answer is about. By default it is the one that does most.
+    """
     settings, fishery, tables = data.study.simulation, data.study.fishery, {}
     everything, baselines = with_baselines(scenarios, fishery)
     builder, comparison = ModelBuilder.of(data), Comparison(everything, baselines, settings)
@@ -96,6 +104,9 @@ def project_study(
     by_quota = [scenario.name for scenario in everything if any(scenario.quotas(fishery))]
     if "fleet" in runs.dims and baselines:
         tables["fleet_effects"] = fleet_effects_table(runs, baselines, settings.level)
+    managed = {s.name: baselines[s.name] for s in scenarios if is_managed(s) and s.name in baselines}
+    if managed and not brief:
+        tables["yearly_effects"] = yearly_effects_table(runs, managed, settings.level)
     if model.is_conditioned and settings.replicates > 1:
         spatial = [
             scenario.name
@@ -103,12 +114,12 @@ def project_study(
             if scenario.is_spatial and shown["effort"].sel(scenario=scenario.name).any()
         ]
         free_effort = by_quota + [scenario.name for scenario in scenarios if any(scenario.open_access(fishery))]
-        for name in tables.keys() & {"effects", "fleet_effects"}:
+        for name in tables.keys() & {"effects", "fleet_effects", "yearly_effects"}:
             tables[name] = with_structural_error(tables[name], spatial, settings.level, free_effort)
     tables["risk"] = risk_table(shown, settings)
     tables["reference_points"] = reference.table(model)
     tables["assumptions"] = assumptions_table(data)
-    focus = _focus(scenarios, baselines, tables["effects"])
+    focus = (headline, baselines[headline]) if headline else _focus(scenarios, baselines, tables["effects"])
     if by_quota:
         tables["collapse"] = collapse_table(runs, by_quota, settings.level)
         check_collapse(tables["collapse"], tables["effects"], focus)
@@ -126,8 +137,11 @@ def project_study(
         tables["tonnes"] = tonnes
     if "fleet" in runs.dims:
         tables["by_fleet"] = by_fleet_table(shown)
+    tables = without_unpriced(tables, model)
     if brief:
         return Projection(model, shown, tables, focus)
+    if baselines:
+        tables["absolute_effects"] = absolute_effects_table(runs, tables["effects"], settings.level)
     if any(scenario.closure and scenario.name in baselines for scenario in scenarios):
         drawn = drawn or [ReplicateSet(model, reference, settings.replicates)]
         tables["equivalent_cut"] = equivalent_cut_table(fitted, drawn, everything, baselines, settings, runs)
@@ -146,14 +160,18 @@ def project_study(
         tables["uncertainty"] = sources_of_spread(
             fitted if quick is trial else _with_data_draws(builder, quick), pair, settings, sets
         )
+    by_place = None
     if any(scenario.is_spatial and scenario.name in baselines for scenario in scenarios):
         tables["resolution"] = resolution_table(builder, areas, comparison, trial, other)
+        layout = trial.spatial_model.layout if trial.spatial_model else cut_study(data, areas, trial.minutes)
+        by_place, by_port = place_changes(data, trial.fitted, comparison, layout.polygons)
+        tables |= {} if by_port is None else {"by_port": by_port}
     if not model.is_conditioned:
-        return Projection(model, shown, tables, focus)
+        return Projection(model, shown, tables, focus, by_place=by_place)
     moves, recruits = conditioned_exports(fitted, model, pieces)
     if baselines:
         tables["what_if"] = what_if_table(builder, comparison, trial, quick)
-    return Projection(model, shown, tables, focus, moves if data.movement else {}, recruits)
+    return Projection(model, shown, tables, focus, moves if data.movement else {}, recruits, by_place)
 
 
 def _with_data_draws(builder: ModelBuilder, trial: ResolutionTrial) -> FittedModel:

@@ -18,6 +18,13 @@ from geoprawn.study.read.data import StudyData
 _MORE_SURVEYED, _LESS_SURVEYED, _CATCH_APART = 1.5, 5.0, 1.25
 
 
+def disagrees(quantity: str, modelled: float, observed: float) -> bool:
+    """Whether the two figures in a row of ``tonnes.csv`` are too far apart for error alone."""
+    if quantity == "catch":
+        return not observed / _CATCH_APART <= modelled <= observed * _CATCH_APART
+    return observed > _MORE_SURVEYED * modelled if quantity == "biomass" else observed < modelled / _LESS_SURVEYED
+
+
 def _fishable_shares(model: OperatingModel, catchability: np.ndarray) -> np.ndarray:
     """Each species' share of January's biomass that the gears would land."""
     model = model.with_species([replace(stock, posterior=None) for stock in model.species])
@@ -60,7 +67,7 @@ def tonnes_table(data: StudyData, fitted: FittedModel) -> pd.DataFrame | None:
         if (landings := data.landings.get(stock.name)) is not None:
             catch = year.fleet_catch[0, 0, -1, landings.fleets, index, LANDED].sum() / 1000
             rows.append((stock.name, "catch", catch, landings.tonnes, landings.basis))
-            if not landings.tonnes / _CATCH_APART <= catch <= landings.tonnes * _CATCH_APART:
+            if disagrees("catch", catch, landings.tonnes):
                 warn(
                     f"The model catches {number(catch)} t of '{stock.name}' a year in the logged fleets, but "
                     f"{landings.basis}, gives {number(landings.tonnes)} t. Results in tonnes are off as far, unless "
@@ -72,13 +79,13 @@ def tonnes_table(data: StudyData, fitted: FittedModel) -> pd.DataFrame | None:
 
 
 def _check_biomass(name: str, surveyed: float, whole: float, fishable: float) -> None:
-    if surveyed > _MORE_SURVEYED * whole:
+    if disagrees("biomass", whole, surveyed):
         warn(
             f"The survey finds {number(surveyed)} t of '{name}', and the model has only {number(whole)} t. If the "
             "survey is right, the stock is fished more lightly than stated, and a closure will do less. Check the "
             "status and the survey's unit."
         )
-    elif surveyed < fishable / _LESS_SURVEYED:
+    elif disagrees("fishable biomass", fishable, surveyed):
         warn(
             f"The model has {number(fishable)} t of '{name}' large enough to land, and the survey finds only "
             f"{number(surveyed)} t. Unless its gear misses that many, the stock is fished harder than stated, and a "

@@ -1,8 +1,10 @@
 """The commands ``run`` and ``evaluate``."""
 
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +18,15 @@ from geoprawn.io.frames import FileOrFrame
 from geoprawn.io.inputs import Inputs, listed
 from geoprawn.io.months import chosen_months, stated_months
 from geoprawn.io.polygons import read_polygons
-from geoprawn.io.reading import Reading
+from geoprawn.io.reading import Reading, file_and_part
 from geoprawn.movement.transition_matrix import MonthlyMatrices
 from geoprawn.parallel import joined
+from geoprawn.plots.units import unit_label
 from geoprawn.results.spatial import Layer
 from geoprawn.settings import ALL, validated
 from geoprawn.simulation.projection import check_size
 from geoprawn.simulation.settings import Scenario
-from geoprawn.space.pieces import Pieces
+from geoprawn.space.pieces import OUTSIDE, Pieces
 from geoprawn.space.zones import Zones
 from geoprawn.study.operating_model.turnbull import Areas, cut_study, joined_closures
 from geoprawn.study.read.data import StudyData, load_study
@@ -108,6 +111,7 @@ def evaluate(
     quota: float | Mapping[str, float] | None = None,
     compliance: float = 1.0,
     fleet: str | Sequence[str] = (),
+    compare: FileOrFrame | Sequence[FileOrFrame] = (),
     replicates: int | None = None,
     seed: int | None = None,
     level: float | None = None,
@@ -144,6 +148,9 @@ def evaluate(
         The share of effort that keeps to the closure. The rest fishes as if the ground were open.
     fleet : str or list of str, optional
         Close only to these fleets, or gears. The main one is ``"main"``. By default, to all.
+    compare : GeoDataFrame, str, Path or a list of them, optional
+        Rival proposals, each run with the same options and on the same random numbers. Each is a scenario, named
+        after its file, or ``"rival 1"`` and so on for frames.
     replicates : int, optional
         The number of replicates, in place of the study's.
     seed : int, optional
@@ -155,13 +162,14 @@ def evaluate(
     scheduler : str, optional
         The address of a Dask scheduler on whose workers to simulate.
     **reading
-        How to read the closure: `columns`, `crs`, `keep` and the other options of `read_points`.
+        How to read the closure and any rivals: `columns`, `crs`, `keep` and the other options of `read_points`.
 
     Returns
     -------
     Results
         ``tables["effects"]`` holds relative changes with their intervals, so 0.04 is a rise of 4%.
         ``tables["overlap"]`` holds the closure's share of the stock and of the effort.
+        ``tables["equivalent_cut"]`` holds the cut in effort everywhere that would give the same spawners.
 
     Examples
     --------
@@ -181,22 +189,47 @@ def evaluate(
     """
     options, beside = Reading.of(reading), Inputs()  # the closure's file is found from here, not from the study
     settings, inputs = open_study(study, replicates=replicates, seed=seed, level=level, resolution=resolution)
-    check_size(2, len(settings.modelled), settings.simulation)
+    rivals = listed(compare)
+    check_size(2 + len(rivals), len(settings.modelled), settings.simulation)
     with copy_notes() as notes, joined(scheduler):
-        source = beside.path(beside.named(closure, "closure"))
-        polygons = read_polygons(source, options, named=False, fields=["months"])
         timing = {
             "years": chosen_years(years),
             "repeat_every_years": repeat_every_years,
             "fleets": listed(fleet) or None,
         }
-        scenarios = closure_scenarios(
-            polygons, months, effort, trigger_effort, displaced, _quota(quota, settings), timing, compliance
-        )
-        settings.check_options(scenarios[1])
-        results = evaluate_closure(load_study(settings, inputs), polygons, scenarios)
+
+        def proposal(given: FileOrFrame, label: str) -> tuple[gpd.GeoDataFrame, list[Scenario]]:
+            polygons = read_polygons(beside.path(beside.named(given, label)), options, named=False, fields=["months"])
+            scenarios = closure_scenarios(
+                polygons, months, effort, trigger_effort, displaced, _quota(quota, settings), timing, compliance
+            )
+            settings.check_options(scenarios[1])
+            return polygons, scenarios
+
+        polygons, scenarios = proposal(closure, CLOSURE)
+        others = [proposal(given, f"rival {number}") for number, given in enumerate(rivals, 1)]
+        data, outlines = load_study(settings, inputs), {}
+        for name, (outline, (_, closed)) in zip(_rival_names(rivals, data), others, strict=True):
+            outlines[name] = outline
+            shut = [closed.closure[0].model_copy(update={"area": name})]
+            scenarios.append(closed.model_copy(update={"name": name, "closure": shut}))
+        results = evaluate_closure(data, polygons, scenarios, rivals=outlines)
     checksums, files = results.inputs.checksums | beside.checksums, results.inputs.files | beside.files
     return replace(results, notes=notes, inputs=replace(results.inputs, checksums=checksums, files=files))
+
+
+def _rival_names(rivals: Sequence[FileOrFrame], data: StudyData) -> list[str]:
+    """Each rival's file name, with a number if a scenario, a region, a closure or an earlier rival has it."""
+    standing = [closure.area for closure in data.study.fishery.closure]
+    taken, names = {"open", "closed", CLOSURE, OUTSIDE, *data.space.zones.names, *standing}, []
+    for number, given in enumerate(rivals, 1):
+        stem = f"rival {number}"
+        if isinstance(given, str | os.PathLike):
+            file, part = file_and_part(Path(given))
+            stem = part or file.stem
+        names.append(next(name for name in chain([stem], (f"{stem} {n}" for n in count(2))) if name not in taken))
+        taken.add(names[-1])
+    return names
 
 
 def closure_scenarios(
@@ -252,19 +285,27 @@ def _amount(name: str, given: Any) -> float:
 
 
 def evaluate_closure(
-    data: StudyData, polygons: gpd.GeoDataFrame, scenarios: list[Scenario], brief: bool = False
+    data: StudyData,
+    polygons: gpd.GeoDataFrame,
+    scenarios: list[Scenario],
+    brief: bool = False,
+    rivals: Mapping[str, gpd.GeoDataFrame] | None = None,
 ) -> StudyResults:
-    """`evaluate` for a study that is already loaded."""
+    """`evaluate` for a study that is already loaded. Any `rivals` are the areas of the scenarios after the second."""
     with copy_notes() as notes:
-        results = evaluate_scenarios(data, scenarios, {CLOSURE: data.space.water_in(polygons, "that was given")}, brief)
+        areas = {CLOSURE: data.space.water_in(polygons, "that was given")}
+        areas |= {name: data.space.water_in(outline, f"'{name}'") for name, outline in (rivals or {}).items()}
+        results = evaluate_scenarios(data, scenarios, areas, brief, scenarios[1].name if rivals else None)
     settings = results.settings | {"scenario": [scenario.model_dump(exclude_none=True) for scenario in scenarios]}
     return replace(results, command="evaluate", settings=settings, notes=notes)
 
 
-def evaluate_scenarios(data: StudyData, scenarios: list[Scenario], areas: Areas, brief: bool = False) -> StudyResults:
+def evaluate_scenarios(
+    data: StudyData, scenarios: list[Scenario], areas: Areas, brief: bool = False, headline: str | None = None
+) -> StudyResults:
     """The regions, what lies inside the closures and, where there is biology, what the scenarios would do.
 
-    `brief` results have only the overlap and the effects.
+    `brief` results have only the overlap and the effects. `headline` is as for `project_study`.
     """
     study, zones, level = data.study, data.space.zones, data.study.simulation.level
     with copy_notes() as notes:
@@ -277,7 +318,7 @@ def evaluate_scenarios(data: StudyData, scenarios: list[Scenario], areas: Areas,
             tables["overlap"] = _shares(data, closed, pooled_only=brief)
         if data.species:
             surveyed = [tables[name] for name in ("fractions", "overlap") if name in tables]
-            projection = project_study(data, scenarios, areas, pieces, surveyed, brief)
+            projection = project_study(data, scenarios, areas, pieces, surveyed, brief, headline)
             tables, datasets = tables | projection.tables, datasets | {"trajectories": projection.trajectories}
         else:
             assume("No species has biology, so nothing was projected. Give a species a life_history or a biology.")
@@ -308,7 +349,15 @@ def evaluate_scenarios(data: StudyData, scenarios: list[Scenario], areas: Areas,
         model=projection.model if projection else None,
         recruits=projection.recruits if projection else {},
         focus=projection.focus if projection else None,
+        units=_units(data),
+        by_place=projection.by_place if projection else None,
     )
+
+
+def _units(data: StudyData) -> dict[str, str]:
+    surveyed = {} if data.survey is None else data.survey.sites.units
+    logged = {} if data.logbook is None else {data.logbook.variable: f"{data.logbook.unit} per km²"}
+    return {column: unit_label(column, density) for column, density in surveyed.items()} | logged
 
 
 def summarise_regions(data: StudyData) -> tuple[list[Layer], dict[str, pd.DataFrame], dict[str, xr.Dataset]]:

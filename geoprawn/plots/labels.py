@@ -1,0 +1,52 @@
+"""Names on a map that keep clear of each other."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
+from matplotlib.text import Annotation, Text
+from matplotlib.transforms import Bbox
+
+# Where a name is tried, as its own half-widths and half-heights from its spot: there, and then ever farther off.
+_DIRECTIONS = ((-1, 0), (1, 0), (0, 1), (0, -1), (-1, 1), (1, 1), (-1, -1), (1, -1))
+_TRIED = [(0, 0, 0), *((x, y, gap) for gap in (5, 12, 22) for x, y in _DIRECTIONS)]
+_CLEARANCE = 1.2  # points
+
+
+class Spreader(Artist):
+    """Moves annotations apart, in order, and hides any for which there is no room. The `fixed` texts stay.
+
+    It acts as the figure is drawn, since a map's size on the page is not known until it has been laid out.
+    """
+
+    zorder = 0
+
+    def __init__(self, axes: Axes, names: Sequence[Annotation], fixed: Sequence[Text] = ()) -> None:
+        super().__init__()
+        self._names, self._fixed, self._map = names, fixed, axes
+        for artist in (self, *names):
+            artist.set_in_layout(False)
+
+    def draw(self, renderer: RendererBase) -> None:
+        """Place the names, which draw themselves afterwards."""
+        point, frame = float(renderer.points_to_pixels(1.0)), self._map.bbox  # type: ignore[arg-type]
+        taken = [text.get_window_extent(renderer) for text in self._fixed]
+        spots = self._map.transData.transform(np.reshape([name.xy for name in self._names], (-1, 2)))
+        for index, (name, spot) in enumerate(zip(self._names, spots, strict=True)):
+            name.set_visible(True)
+            name.update_positions(renderer)
+            half = Text.get_window_extent(name, renderer).size / 2 + _CLEARANCE * point
+            for x, y, gap in _TRIED:
+                offset = np.array([x, y]) * (half + gap * point)
+                box = Bbox([spot + offset - half, spot + offset + half])
+                covers_a_spot = box.count_contains(np.delete(spots, index, axis=0)) and gap
+                if frame.count_contains(box.corners()) == 4 and not box.count_overlaps(taken) and not covers_a_spot:
+                    name.xyann = tuple(offset / point)
+                    taken.append(box)
+                    if name.arrow_patch is not None:
+                        name.arrow_patch.set_visible(gap > 0)
+                    break
+            else:
+                name.set_visible(False)

@@ -1,0 +1,81 @@
+"""Figures of where and when a closure's gains and losses fall."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.collections import PathCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from geoprawn.numerics import Floats
+from geoprawn.plots.chart import Chart, outline
+from geoprawn.plots.maps import map_panels
+from geoprawn.plots.style import COLOURS, panels, wrapped
+from geoprawn.study.plots.trajectories import at_least_one_per_cent, legend_above
+
+_DIVERGING = "PuOr_r"  # purple for less and orange for more, which colour-blind readers can tell apart
+_SPECKS = 0.002  # of the changed area, whose values may lie beyond the scale
+
+
+@dataclass(frozen=True)
+class ChangeMap:
+    """One map: a change by polygon. Maps with the same `subject` share a scale."""
+
+    chart: Chart
+    title: str
+    subject: str
+    polygons: np.ndarray
+    values: Floats
+    unit: str
+
+
+def _reach(maps: Sequence[ChangeMap]) -> float:
+    sizes = np.abs(np.concatenate([shown.values for shown in maps]))
+    areas = np.concatenate([shapely.area(shown.polygons) for shown in maps]) * (sizes > 0.01 * sizes.max(initial=0))
+    if not areas.any():
+        return 1.0
+    return float(np.quantile(sizes, 1 - _SPECKS, weights=areas, method="inverted_cdf"))
+
+
+def change_maps(maps: Sequence[ChangeMap]) -> Figure:
+    """Maps of changes, on scales that are centred on none."""
+    figure, axes = map_panels(maps[0].chart, len(maps), shared=False)
+    for panel, shown in zip(axes, maps, strict=True):
+        reach = _reach([other for other in maps if other.subject == shown.subject])
+        cells = PathCollection(
+            [outline(polygon) for polygon in shown.polygons],
+            array=shown.values,
+            cmap=_DIVERGING,
+            norm=Normalize(-reach, reach),
+            edgecolors="face",
+            linewidths=0.2,
+        )
+        cells.set_transform(panel.transData)
+        panel.add_collection(cells)
+        shown.chart.draw(panel, shown.title)
+        panel.set_facecolor("#dfe5ea")  # so that water with no value differs from water with no change
+        figure.colorbar(cells, ax=panel, label=wrapped(shown.unit, 40), shrink=0.75, aspect=25, extend="both")
+    return figure
+
+
+def yearly_figure(table: pd.DataFrame, titles: Mapping[tuple[str, str], str], names: Mapping[str, str]) -> Figure:
+    """The rows of ``yearly_effects.csv``: a panel for each species and metric, and a line for each named scenario."""
+    figure, axes = panels(len(titles), 2 if len(titles) in (2, 4) else 3, 0.42 if len(titles) in (2, 4) else 0.65)
+    for panel, ((species, metric), title) in zip(axes, titles.items(), strict=True):
+        for index, (scenario, name) in enumerate(names.items()):
+            rows = table[(table["scenario"] == scenario) & (table["species"] == species) & (table["metric"] == metric)]
+            colour = COLOURS[(index + 1) % len(COLOURS)]
+            panel.fill_between(rows["year"], rows["lower"], rows["upper"], color=colour, alpha=0.15, linewidth=0)
+            marker = "osD^v"[index % 5]
+            panel.plot(rows["year"], rows["change"], color=colour, marker=marker, markersize=3, label=wrapped(name))
+        panel.axhline(0, color="black", linewidth=0.7)
+        panel.set(title=wrapped(title), xlabel="Year", ylabel="Change", ylim=at_least_one_per_cent(panel.get_ylim()))
+        panel.xaxis.set_major_locator(MaxNLocator(10, integer=True, min_n_ticks=1))
+        panel.yaxis.set_major_formatter(PercentFormatter(1))
+    if len(names) > 1:
+        legend_above(figure, axes[0])
+    return figure
