@@ -23,7 +23,7 @@ def _band(axes: Axes, x: pd.Series, rows: pd.DataFrame, middle: str = "estimate"
 
 
 def _by_year(axes: Axes, title: str) -> None:
-    axes.set(title=title, ylim=(0, None))
+    axes.set(title=title, xlabel="Year", ylim=(0, None))
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
 
 
@@ -55,7 +55,7 @@ def trajectory_figure(tables: Tables) -> Figure:
     """Biomass, recruits, catch and fishing mortality."""
     titles = {
         "biomass_t": "Biomass (t)",
-        "recruits": "Recruits",
+        "recruits": "Recruits (number)",
         "catch_t": "Catch (t)",
         "fishing_mortality": "Fishing mortality a year",
     }
@@ -100,6 +100,9 @@ def fit_figure(fits: pd.DataFrame) -> Figure:
         right.set(
             title="Residual ÷ its standard deviation", ylim=np.array([-1.1, 1.1]) * max(3, rows["residual"].abs().max())
         )
+        left.set_xlabel("")
+    for bottom in grid[-1]:
+        bottom.set_xlabel("Year")
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper left", ncols=2)
     return figure
 
@@ -114,7 +117,7 @@ def productivity_figure(tables: Tables, spawner_unit: str) -> Figure:
     recruits.set(
         title="Stock and recruitment",
         xlabel=f"Spawners ({spawner_unit})",
-        ylabel="Recruits",
+        ylabel="Recruits (number)",
         xlim=(0, None),
         ylim=(0, None),
     )
@@ -136,7 +139,7 @@ def productivity_figure(tables: Tables, spawner_unit: str) -> Figure:
     phase.set(
         title="Phase plot", xlabel="Biomass ÷ B_MSY", ylabel="Fishing mortality ÷ F_MSY", xlim=(0, None), ylim=(0, None)
     )
-    figure.colorbar(dots, ax=phase, ticks=MaxNLocator(5, integer=True))
+    figure.colorbar(dots, ax=phase, label="Year", ticks=MaxNLocator(5, integer=True))
     return figure
 
 
@@ -166,7 +169,9 @@ def risk_figure(tables: Tables, limit: float) -> Figure:
         chances.plot(
             risk[catch], risk[column], style[1], color=COLOURS[style[0]], markersize=4, label=label, clip_on=False
         )
-    chances.set(title=f"Risk in {tables['projections']['year'].max()}", xlabel=catch_label, ylim=(0, 1))
+    chances.set(
+        title=f"Risk in {tables['projections']['year'].max()}", xlabel=catch_label, ylabel="Chance", ylim=(0, 1)
+    )
     chances.yaxis.set_major_formatter(PercentFormatter(1))
     chances.legend(loc="upper left")
     return figure

@@ -136,13 +136,13 @@ class Chart:
             self._names(axes, scale)
 
     def _names(self, axes: Axes, scale: Text) -> None:
-        """Name the closures if there are several, and then the regions, the largest first."""
+        """Name the closures and then the regions, the largest first. One alone needs no name."""
         shapes: dict[str, tuple[shapely.Geometry, dict[str, Any]]] = {}
-        if 1 < len(self._colours) <= _MOST_NAMES:
+        if 1 < len(self.closures) <= _MOST_NAMES:
             for name, area in self.closures.items():
                 tag = {"facecolor": "white", "edgecolor": self._colours[name], "boxstyle": "square,pad=0.12"}
                 shapes[name] = area, {"bbox": tag}
-        for index in np.argsort(-self.zones.area_km2) if len(self.zones.names) <= _MOST_NAMES else ():
+        for index in np.argsort(-self.zones.area_km2) if 1 < len(self.zones.names) <= _MOST_NAMES else ():
             shapes.setdefault(self.zones.names[index], (self.zones.polygons[index], {"path_effects": HALO}))
         names = []
         for name, (shape, style) in shapes.items():

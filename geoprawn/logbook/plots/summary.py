@@ -44,7 +44,7 @@ def yearly_figure(series: Mapping[str, pd.DataFrame]) -> Figure:
             colour = COLOURS[(_SOURCES.index(name) if set(parts) <= set(_SOURCES) else place) % len(COLOURS)]
             bars.append(panel.bar(years, values, bottom=base, color=colour))
             base = base + values.to_numpy()
-        panel.set(title=wrapped(title, 50), ylim=(0, 1.25 * base.max() or 1))
+        panel.set(title=wrapped(title, 50), xlabel="Year", ylim=(0, 1.25 * base.max() or 1))
         panel.yaxis.set_major_formatter("{x:,.10g}")
         if numeric:
             panel.xaxis.set_major_locator(MaxNLocator(7, integer=True, min_n_ticks=1))

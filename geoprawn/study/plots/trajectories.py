@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from geoprawn.plots.style import COLOURS, WIDTH, panels, wrapped
 
@@ -16,6 +17,12 @@ def at_least_one_per_cent(limits: tuple[float, float]) -> tuple[float, float]:
     """The limits of an axis of relative change, widened if they are too close."""
     middle, half = sum(limits) / 2, max(limits[1] - limits[0], _NARROWEST) / 2
     return middle - half, middle + half
+
+
+def change_ticks(axis: Axis, most: int) -> None:
+    """Round ticks of relative change, with their signs."""
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(lambda tick, _: f"{100 * tick:+,.6g}%".replace("-", "−") if abs(tick) > 1e-12 else "0")
 
 
 def band(axes: Axes, values: xr.DataArray, level: float, index: int, label: str) -> None:
@@ -94,8 +101,7 @@ def effects_figure(effects: pd.DataFrame, metrics: dict[str, str]) -> Figure:
             panel.plot(rows["change"], y, "osD^"[index % 4], color=colour, markersize=4, label=wrapped(name))
         panel.axvline(0, color="grey", linewidth=0.7)
         panel.set_xlim(at_least_one_per_cent(panel.get_xlim()))
-        panel.xaxis.set_major_locator(MaxNLocator(4))
-        panel.xaxis.set_major_formatter(PercentFormatter(1))
+        change_ticks(panel.xaxis, 4)
         panel.set(title=title, xlabel="Change")
     axes[0].set_yticks(range(len(scenarios)), [wrapped(name) for name in scenarios])
     axes[0].set_ylim(len(scenarios) - 0.5, -0.5)

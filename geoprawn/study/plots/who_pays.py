@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 import shapely
 from matplotlib.collections import PathCollection
-from matplotlib.colors import Normalize
+from matplotlib.colors import FuncNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from geoprawn.numerics import Floats
 from geoprawn.plots.chart import Chart, outline
-from geoprawn.plots.maps import map_panels
 from geoprawn.plots.style import COLOURS, panels, wrapped
-from geoprawn.study.plots.trajectories import at_least_one_per_cent, legend_above
+from geoprawn.study.plots.trajectories import at_least_one_per_cent, change_ticks, legend_above
 
 _DIVERGING = "PuOr_r"  # purple for less and orange for more, which colour-blind readers can tell apart
 _SPECKS = 0.002  # of the changed area, whose values may lie beyond the scale
+_ROOTS = (lambda value: np.sign(value) * np.sqrt(np.abs(value)), lambda root: root * np.abs(root))
 
 
 @dataclass(frozen=True)
@@ -38,19 +38,19 @@ def _reach(maps: Sequence[ChangeMap]) -> float:
     areas = np.concatenate([shapely.area(shown.polygons) for shown in maps]) * (sizes > 0.01 * sizes.max(initial=0))
     if not areas.any():
         return 1.0
-    return float(np.quantile(sizes, 1 - _SPECKS, weights=areas, method="inverted_cdf"))
+    return float(f"{np.quantile(sizes, 1 - _SPECKS, weights=areas, method='inverted_cdf'):.1g}")
 
 
-def change_maps(maps: Sequence[ChangeMap]) -> Figure:
-    """Maps of changes, on scales that are centred on none."""
-    figure, axes = map_panels(maps[0].chart, len(maps), shared=False)
+def change_maps(maps: Sequence[ChangeMap], columns: int) -> Figure:
+    """Maps of changes, on square-root scales, since what is taken from one place is spread thin over many."""
+    figure, axes = panels(len(maps), columns, 0.66 * maps[0].chart.aspect)
     for panel, shown in zip(axes, maps, strict=True):
         reach = _reach([other for other in maps if other.subject == shown.subject])
         cells = PathCollection(
             [outline(polygon) for polygon in shown.polygons],
             array=shown.values,
             cmap=_DIVERGING,
-            norm=Normalize(-reach, reach),
+            norm=FuncNorm(_ROOTS, -reach, reach),
             edgecolors="face",
             linewidths=0.2,
         )
@@ -58,7 +58,9 @@ def change_maps(maps: Sequence[ChangeMap]) -> Figure:
         panel.add_collection(cells)
         shown.chart.draw(panel, shown.title)
         panel.set_facecolor("#dfe5ea")  # so that water with no value differs from water with no change
-        figure.colorbar(cells, ax=panel, label=wrapped(shown.unit, 40), shrink=0.75, aspect=25, extend="both")
+        bar = figure.colorbar(cells, ax=panel, label=wrapped(shown.unit, 40), shrink=0.75, aspect=25, extend="both")
+        ticks = reach * np.array([-1, -0.5, -0.1, 0, 0.1, 0.5, 1])
+        bar.set_ticks(ticks.tolist(), labels=[f"{tick:+,.6g}".replace("-", "−") if tick else "0" for tick in ticks])
     return figure
 
 
@@ -75,7 +77,7 @@ def yearly_figure(table: pd.DataFrame, titles: Mapping[tuple[str, str], str], na
         panel.axhline(0, color="black", linewidth=0.7)
         panel.set(title=wrapped(title), xlabel="Year", ylabel="Change", ylim=at_least_one_per_cent(panel.get_ylim()))
         panel.xaxis.set_major_locator(MaxNLocator(10, integer=True, min_n_ticks=1))
-        panel.yaxis.set_major_formatter(PercentFormatter(1))
+        change_ticks(panel.yaxis, 6)
     if len(names) > 1:
         legend_above(figure, axes[0])
     return figure

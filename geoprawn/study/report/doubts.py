@@ -14,7 +14,7 @@ from geoprawn.report.numbers import number, percent
 from geoprawn.study.report.what_if import shifts, supposing
 from geoprawn.study.results import StudyResults
 from geoprawn.study.scenarios.contradictions import MISPLACED
-from geoprawn.study.scenarios.diagnostics import survey_gaps
+from geoprawn.study.scenarios.diagnostics import often_short, survey_gaps
 from geoprawn.study.scenarios.tonnes import disagrees
 
 _MOST = 3
@@ -60,7 +60,9 @@ def _sources(results: StudyResults, rows: pd.DataFrame) -> Iterator[Doubt]:
         words["fleet"] = "With no logbook, where the fleet fishes is a guess"
     for _, row in rows[rows["source"].isin(list(words))].iterrows():
         reach = normal_quantile(results.level) * row["sd"]
-        yield Doubt(row["source"], reach, f"{words[row['source']]}. That moves {_subject(row)} by {_points(reach)}.")
+        yield Doubt(
+            row["source"], reach, f"{words[row['source']]}. That moves {_subject(row)} by {_points(reach)} either way."
+        )
 
 
 def _cells(results: StudyResults, rows: pd.DataFrame) -> Iterator[Doubt]:
@@ -71,6 +73,15 @@ def _cells(results: StudyResults, rows: pd.DataFrame) -> Iterator[Doubt]:
         yield Doubt("cells", reach, f"On places of another size, {_subject(row)} differs by {_points(reach)}.")
 
 
+def _uncaught(results: StudyResults, effects: pd.DataFrame) -> Iterator[Doubt]:
+    """A quota that cannot be caught moves the catch as far as its interval reaches."""
+    share = often_short(results.datasets["trajectories"]).get(effects["scenario"].iloc[0])
+    for _, row in effects[effects["metric"] == "catch"].iterrows() if share else ():
+        reach = row["change"] - row["lower"]
+        text = f"In {share:.0%} of the simulations the quota cannot be caught in some year, so {_subject(row)} may be"
+        yield Doubt("quota", reach, f"{text} {_points(reach)} lower.")
+
+
 def _misfits(results: StudyResults, effect: pd.Series) -> Iterator[Doubt]:
     """`effect` is each species' larger change, in spawners or in catch."""
     tables = results.tables
@@ -78,7 +89,8 @@ def _misfits(results: StudyResults, effect: pd.Series) -> Iterator[Doubt]:
         species, modelled, observed = row["species"], row["modelled_t"], row["observed_t"]
         if disagrees(row["quantity"], modelled, observed):
             amounts = f"{number(observed)} t of {species}, and the model has {number(modelled)} t"
-            text = f"The survey finds {amounts}. If it is right, a closure does {'less' if observed > modelled else 'more'}."
+            does = "less" if observed > modelled else "more"
+            text = f"The survey finds {amounts}. If the survey is right, a closure does {does}."
             if row["quantity"] == "catch":
                 text = f"The logbook has a yearly catch of {amounts}. Figures in tonnes may be off as far."
             apart = 1 - min(modelled, observed) / max(modelled, observed)
@@ -115,6 +127,7 @@ def doubts(results: StudyResults) -> list[str]:
     if any(map(results.collapses, headline["species"].unique())):  # so points of change mean nothing
         first = ["The quota often collapses the stock, and whether it does turns on the stated status and biology."]
     else:
+        found += _uncaught(results, headline)
         found += _what_ifs(own["what_if"]) if "what_if" in own else []
         found += _sources(results, own["uncertainty"]) if "uncertainty" in own else []
         found += _cells(results, own["resolution"]) if "resolution" in own else []

@@ -3,19 +3,16 @@
 import pandas as pd
 
 from geoprawn.errors import listing
-from geoprawn.months import months_text
-from geoprawn.report.numbers import change, interval_label, number, percent, signed, with_limits
+from geoprawn.report.numbers import change, interval_label, number, signed, with_limits
 from geoprawn.report.page import FirstScreen, TableBlock
 from geoprawn.simulation.settings import Closure, Scenario
 from geoprawn.space.projection import KM2
 from geoprawn.study.read.settings import RELATIVE_EFFORT
 from geoprawn.study.report.doubts import doubts
+from geoprawn.study.report.scenarios import when
 from geoprawn.study.results import StudyResults
 
-
-def _when(closure: Closure) -> str:
-    months = months_text(closure.months)
-    return ", ".join([months if months == "all year" else f"in {months}", *closure.conditions])
+_ROUNDING = 2e-4  # of the baseline
 
 
 def _km2(results: StudyResults, closure: Closure) -> str:
@@ -35,7 +32,7 @@ def _measures(results: StudyResults, plan: Scenario) -> list[tuple[str, str]]:
             if results.command == "run"
             else f"{_km2(results, closure)} km²"
         )
-        + f", {_when(closure)}"
+        + f", {when(closure)}"
         for closure in plan.closure
     ]
     if closed:
@@ -70,7 +67,9 @@ def _fleet(results: StudyResults, plan: Scenario) -> str:
 
 
 def _in_tonnes(row: pd.Series) -> str:
-    return with_limits(row["difference"], row["lower"], row["upper"], signed)
+    """A difference that is lost in the rounding of a quota is none."""
+    middle, lower, upper = (t * (abs(t) > _ROUNDING * row["before"]) for t in row[["difference", "lower", "upper"]])
+    return with_limits(middle, lower, upper, signed)
 
 
 def _rows(results: StudyResults, table: str, scenario: str, species: str) -> pd.DataFrame:
@@ -88,15 +87,17 @@ def _status_table(results: StudyResults, scenario: str) -> TableBlock:
         shown.append(
             {
                 "species": name,
-                f"{mature}, of unfished": " → ".join(map(percent, stock)),
+                f"{mature}, as a share of unfished": " → ".join(
+                    f"{share:.{0 if min(stock) >= 0.1 else 1}%}" for share in stock
+                ),
                 "chance of biomass below MSY level": " → ".join(f"{chance:.0%}" for chance in risk),
-                "change in biomass (t)": _in_tonnes(rows.loc["biomass_t"]),  # type: ignore[arg-type]
-                "change in catch (t a year)": _in_tonnes(rows.loc["catch_t"]),  # type: ignore[arg-type]
+                "change in biomass\u00a0(t)": _in_tonnes(rows.loc["biomass_t"]),  # type: ignore[arg-type]
+                "change in yearly catch\u00a0(t)": _in_tonnes(rows.loc["catch_t"]),  # type: ignore[arg-type]
             }
         )
     caption = (
         f"Year {runs.sizes['year']}, without → with. Catch is a mean of all years. Brackets hold the "
-        f"{interval_label(results.level).strip()}. Each figure is its own median, so they need not divide exactly."
+        f"{interval_label(results.level).strip()}. Each figure is a median of its own."
     )
     return TableBlock(pd.DataFrame(shown), caption)
 
@@ -120,7 +121,7 @@ def proposal_tables(results: StudyResults) -> list[TableBlock]:
         for scenario, name in results.proposals.items():
             effects, closure = _rows(results, "effects", scenario, species), results.plan(scenario).closure[0]
             amounts = _rows(results, "absolute_effects", scenario, species)
-            row = {"proposal": name, "closed": f"{_km2(results, closure)} km², {_when(closure)}"}
+            row = {"proposal": name, "closed": f"{_km2(results, closure)} km², {when(closure)}"}
             if results.collapses(species, scenario):
                 row[mature] = "the quota is not safe"
             else:
@@ -131,7 +132,7 @@ def proposal_tables(results: StudyResults) -> list[TableBlock]:
                 row["the same by fishing less"] = (
                     "no cut would do" if pd.isna(effort) else f"effort {change(effort)}, catch {change(catch)}"
                 )
-            row["catch (t a year)"] = _in_tonnes(amounts.loc["catch_t"])  # type: ignore[arg-type]
+            row["yearly catch (t)"] = _in_tonnes(amounts.loc["catch_t"])  # type: ignore[arg-type]
             shown.append(row)
         caption = f"Changes in {species}, on the same random numbers, with the {interval_label(results.level).strip()}"
         tables.append(TableBlock(pd.DataFrame(shown).fillna("–"), caption))

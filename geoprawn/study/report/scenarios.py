@@ -3,12 +3,26 @@
 import pandas as pd
 
 from geoprawn.errors import listing
+from geoprawn.months import months_text
 from geoprawn.report.numbers import change, fixed, interval_label, percent, with_limits
+from geoprawn.simulation.settings import Closure
 from geoprawn.simulation.structural_error import CATCH_HELD
 from geoprawn.study.results import StudyResults
 from geoprawn.study.scenarios.equivalent_cut import NO_CHANGE
 
-_ALIKE = 0.005  # two changes in catch that are closer than this are not ranked
+_ALIKE = (0.005, 0.1)  # two changes in catch are not ranked if they are this close: outright, or as a share
+
+
+def when(closure: Closure) -> str:
+    """When a closure holds, and to whom.
+
+    >>> when(Closure(area="Bank", months=[3, 4, 5], fleets=["main"]))
+    "in Mar–May, to the fleet 'main' only"
+    """
+    months, fleets = months_text(closure.months), [f"'{name}'" for name in closure.fleets or ()]
+    whom = [f"to the fleet{'s' * (len(fleets) > 1)} {listing(fleets)} only"] if fleets else []
+    conditions = closure.model_copy(update={"fleets": None}).conditions
+    return ", ".join([months if months == "all year" else f"in {months}", *conditions, *whom])
 
 
 def effect_sentences(results: StudyResults) -> list[str]:
@@ -26,10 +40,10 @@ def effect_sentences(results: StudyResults) -> list[str]:
     scenario, baseline = results.focus
     effects, closures = results.tables["effects"], results.plan(scenario).closure
     subject = f"Compared with '{baseline}', '{scenario}'"
-    if partly := [f"{closure.area} closed to {listing(closure.fleets)} only" for closure in closures if closure.fleets]:
+    if partly := [f"{closure.area} closed {when(closure)}" for closure in closures if closure.fleets]:
         subject += f" ({'; '.join(partly)})"
     if results.command != "run":
-        subject = "The closure" + f" ({closures[0].timing})" * (closures[0].timing != "all year")
+        subject = "The closure" + f" ({when(closures[0])})" * (when(closures[0]) != "all year")
     sentences: list[str] = []
     for species, rows in _by_species(effects[effects["scenario"] == scenario], "change"):
         mature = results.mature(species)
@@ -55,32 +69,40 @@ def _changes(results: StudyResults, scenario: str, species: str) -> tuple[float,
     return rows["change"][results.mature(species).replace(" ", "_")], rows["change"]["catch"]
 
 
+def _cut_words(results: StudyResults, scenario: str, effort: float, again: bool) -> str:
+    """A cut, by what a manager would change. Said `again`, it is shorter."""
+    plan, less = results.plan(scenario), f"{-effort:.1%} less"
+    if again:
+        return f"{less} effort"
+    if any(plan.seeks_quota(results.fishery)):
+        return f"a lower quota that takes {less} effort"
+    if plan.prices or any(plan.open_access(results.fishery)):
+        return f"allowing {less} effort everywhere"
+    return f"{less} effort everywhere"
+
+
 def _fishing_less(results: StudyResults, scenario: str) -> str:
     """The closure beside its equivalent cut, for each species whose changes mean something."""
     if (table := results.tables.get("equivalent_cut")) is None:
         return ""
-    clauses, plan = [], results.plan(scenario)
-    how = (
-        "a lower quota, with {} less effort," if any(plan.seeks_quota(results.fishery)) else "{} less effort everywhere"
-    )
-    how = "allowing {} less effort" if plan.prices or any(plan.open_access(results.fishery)) else how
+    clauses, again = [], False
     for _, species, effort, catch in table[table["scenario"] == scenario].to_numpy():
         if results.collapses(species):
             continue
         (gain, own), subject = _changes(results, scenario, species), f"{species} {results.mature(species)}"
         if abs(gain) < NO_CHANGE:
-            clauses.append(f"no cut in effort is needed to match {subject}, which do not change")
+            clauses.append(f"no cut is needed for {subject}, which the closure does not change")
         elif pd.isna(effort):
-            why = "they fall under the closure" if gain < 0 else "none was found to give as many"
-            clauses.append(f"no cut in effort matches {subject}, since {why}")
+            why = "the closure does not raise them" if gain < 0 else "none was found to give as many"
+            clauses.append(f"no cut would give the same {subject}, since {why}")
         else:
-            verdict = (
-                "about the same as" if abs(catch - own) < _ALIKE else "better than" if catch > own else "worse than"
-            )
+            alike = abs(catch - own) < max(_ALIKE[0], _ALIKE[1] * abs(own))
+            amount = "about the same" if alike else "more" if catch > own else "less"
             clauses.append(
-                f"{how.format(percent(-effort))} would give the same {subject} and change the catch by {change(catch)}, "
-                f"{verdict} the closure's {change(own)}"
+                f"{_cut_words(results, scenario, effort, again)} gives the same {subject} with {amount} catch "
+                f"({change(catch)}, against {change(own)}{' with the closure' * (not again)})"
             )
+            again = True
     return f"Fishing less instead: {'; '.join(clauses)}." if clauses else ""
 
 

@@ -10,6 +10,7 @@ from geoprawn.report.numbers import change, interval_label, number, percent, wit
 from geoprawn.report.page import Block, Picture, Section, TableBlock
 from geoprawn.settings import ALL
 from geoprawn.study.plots.who_pays import ChangeMap, change_maps, yearly_figure
+from geoprawn.study.read.settings import RELATIVE_EFFORT
 from geoprawn.study.results import StudyResults
 from geoprawn.study.scenarios.equivalent_cut import NO_CHANGE
 
@@ -26,7 +27,9 @@ def _years(years: list[int], last: int) -> str:
     if len(years) == last:
         return "every year"
     runs = [[year for _, year in run] for _, run in groupby(enumerate(years), lambda pair: pair[1] - pair[0])]
-    spans = ", ".join(str(run[0]) if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs)
+    spans = ", ".join(
+        str(run[0]) if len(run) == 1 else f"{run[0]} {'and' if len(run) == 2 else 'to'} {run[-1]}" for run in runs
+    )
     return f"year{'s' * (len(years) > 1)} {spans}"
 
 
@@ -37,9 +40,9 @@ def loss_sentence(species: str, catch: pd.Series, so_far: pd.Series) -> str:
     if not lower:
         gain = f"is higher in {_years(higher, last)}, and never over {_CLEAR:.1%} lower"
         return f"{subject} {gain if higher else f'stays within {_CLEAR:.1%} of the baseline in every year'}."
-    text = (
-        f"{subject} is lower in {_years(lower, last)}, by as much as {percent(-catch.min())} in year {catch.idxmin()}"
-    )
+    worst = percent(-catch.min())
+    worst = worst if len(lower) == 1 else f"as much as {worst} in year {catch.idxmin()}"
+    text = f"{subject} is lower in {_years(lower, last)}, by {worst}"
     if not higher:
         return f"{text}. No gain follows within the {last} years that were projected."
     behind = so_far.index[so_far <= -NO_CHANGE].tolist()
@@ -54,7 +57,7 @@ def loss_sentence(species: str, catch: pd.Series, so_far: pd.Series) -> str:
 def _year_blocks(results: StudyResults) -> list[Block]:
     table, names = results.tables["yearly_effects"], results.proposals
     rows = table[table["scenario"] == next(iter(names))].set_index("year")
-    yearly = {key: changes for key, changes in rows.groupby(["species", "metric"], sort=False)["change"]}  # noqa: C416
+    yearly = dict(list(rows.groupby(["species", "metric"], sort=False)["change"]))
     titles, sentences = {}, []
     for species in results.datasets["trajectories"]["species"].values.tolist():
         titles |= {(species, "catch"): f"Catch of {species}"}
@@ -67,15 +70,16 @@ def _year_blocks(results: StudyResults) -> list[Block]:
         sentences.append(f"Effort changes most in year {year}, by {change(effort.loc[year])}.")
     caption = f"Changes from the baseline in each year: the median and {interval_label(results.level).strip()}."
     picture = Picture("yearly effects", partial(yearly_figure, table, titles, names), caption, results.simulated)
-    whose = f"Under {next(iter(names.values()))}: " if len(names) > 1 else ""
-    return [whose + " ".join(sentences), picture] if sentences else [picture]
+    whose = " These figures are the first proposal's." * (len(names) > 1)
+    return [" ".join(sentences) + whose, picture] if sentences else [picture]
 
 
 def _map_blocks(results: StudyResults) -> list[Block]:
     changes, runs = results.by_place, results.datasets["trajectories"]
     if changes is None or not (names := {s: name for s, name in results.proposals.items() if s in changes.effort}):
         return []
-    maps, unit = [], f"{runs['effort'].attrs['units']} per km² a year"
+    unit = results.fishery.effort_unit
+    maps, unit = [], f"{unit} effort per km²" if unit == RELATIVE_EFFORT else f"{unit} per km² a year"
     for scenario, name in names.items():
         chart, whose = results.chart_of([scenario]), f"{name}: " * (len(names) > 1)
         maps.append(ChangeMap(chart, f"{whose}change in effort", "", changes.fished, changes.effort[scenario], unit))
@@ -84,13 +88,14 @@ def _map_blocks(results: StudyResults) -> list[Block]:
             maps.append(ChangeMap(chart, title, species, changes.places, 1000 * tonnes, "kg per km²"))
     caption = (
         f"Where the effort goes, as a mean of all years, and where the stock gains by year {runs.sizes['year']}, at "
-        "best estimates. Orange is more, and purple is less."
+        "best estimates. Orange is more, and purple is less, on a square-root scale."
     )
     if changes.confidential:
         caption += " Effort is shown only in the logbook's squares that enough boats fished."
     if len(maps) > _MOST_MAPS:
         caption += f" Only the first {_MOST_MAPS} maps are drawn."
-    return [Picture("map changes", partial(change_maps, maps[:_MOST_MAPS]), caption, results.simulated)]
+    draw = partial(change_maps, maps[:_MOST_MAPS], 2 if len(maps) == 2 * len(names) else 3)
+    return [Picture("map changes", draw, caption, results.simulated)]
 
 
 def _by_rows(results: StudyResults, rows: pd.DataFrame, key: str, shown: list[str]) -> pd.DataFrame:

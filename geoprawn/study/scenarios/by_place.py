@@ -73,7 +73,7 @@ def _public_squares(data: StudyData) -> Footprints | None:
 def _port_table(
     data: StudyData, places: Shapes, amounts: Mapping[tuple[str, str], Floats], pairs: Mapping[str, list[int]]
 ) -> pd.DataFrame | None:
-    """The rows of ``by_port.csv``, if a fleet has several ports. Each place belongs to the nearest port of any fleet."""
+    """The rows of ``by_port.csv``, if a fleet has several ports. A place belongs to its nearest port."""
     fleets = data.study.fishery.fleets
     if all(len(fleet.ports) < 2 for fleet in fleets):
         return None

@@ -104,10 +104,15 @@ def say_relative_effort(scenarios: Sequence[Scenario], fishery: Fishery) -> None
         )
 
 
+def often_short(runs: xr.Dataset) -> pd.Series:
+    """The share of replicates that miss a quota in some year, for the scenarios in which many do."""
+    short = (runs["quota_uncaught"] > _SHORT_OF_QUOTA).any("year").mean("replicate").to_series()
+    return short[short > _OFTEN_SHORT]
+
+
 def check_quotas(runs: xr.Dataset, scenarios: Sequence[Scenario], fishery: Fishery) -> None:
     """Say where a quota is often not caught, since the catch is then not held fixed."""
-    short = (runs["quota_uncaught"] > _SHORT_OF_QUOTA).any("year").mean("replicate").to_series()
-    if not (often := short[short > _OFTEN_SHORT]).empty:
+    if not (often := often_short(runs)).empty:
         limited = any(s.effort_ceilings(fishery)[0] == 1 or s.end_season_at for s in scenarios if s.name in often)
         limit = "all the effort that is allowed" if limited else f"{MOST_EFFORT_FOR_QUOTA:g} times the usual effort"
         shares = listing(f"{share:.0%} of the replicates of '{name}'" for name, share in often.items())
