@@ -24,5 +24,12 @@ if __name__ == "__main__":
     save(gp.summarise_logbook(logbook, regions=regions, land=land), effort="map effort")
     save(gp.standardise_logbook(logbook, FORMULA, index=["year", "month"]), index="index")
     save(gp.assess(EXAMPLE / "assessments" / "size-age.toml"), depletion="status")
-    save(gp.run(EXAMPLE), map="map", effects="effects", uncertainty="uncertainty", risk="risk")
+    save(
+        gp.run(EXAMPLE),
+        map="map tiger",
+        changes="map changes",
+        effects="effects",
+        uncertainty="uncertainty",
+        risk="risk",
+    )
     save(gp.design_closure(EXAMPLE, "tiger", effort=12000), tradeoff="tradeoff")

@@ -72,6 +72,7 @@ def test_under_quotas_the_cut_is_in_every_fleet_s_quota():
     effort, catch = cut(results := run(capped, fishery=fishery(1), replicates=1))
     again = run(fishery=fishery(1 + catch), replicates=1)
     assert effort < catch < -0.02
+    assert f"a lower quota that takes {-effort:.1%} less effort" in results.answer[1]
     assert last_year(again, "open", "spawners") == pytest.approx(last_year(results, "closed", "spawners"), rel=0.005)
     assert last_year(again, "open", "effort") / last_year(results, "open", "effort") - 1 == pytest.approx(
         effort, abs=0.005
@@ -90,3 +91,4 @@ def test_no_cut_matches_a_loss_or_a_closure_that_does_nothing():
     assert effect(results, "harder", "spawners") < 0
     assert np.isnan(cut(results, "harder")).all()
     assert cut(results, "idle") == (0, 0)
+    assert "no cut would give the same cod spawners, since the closure does not raise them" in results.answer[1]

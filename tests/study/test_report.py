@@ -123,9 +123,9 @@ def test_the_what_if_that_moves_the_answer_most_is_named(held):
     )
     section = what_if_section(with_tables(held, what_if=table))
     assert section.blocks[0] == (
-        "The answer moves most if animals spread twice as far: the change in endeavour spawners is then +2.0%, not "
-        "+10.0%. Of the other assumptions, it moves most if the fleet follows the stock keenly (response 2): the "
-        "change in endeavour catch is then −4.0%, not −2.0%."
+        "The answer moves most if animals spread twice as far: the change in endeavour spawners is then 8.0 "
+        "percentage points lower. Of the other assumptions, it moves most if the fleet follows the stock keenly "
+        "(response 2): the change in endeavour catch is then 2.0 percentage points lower."
     )
     shown = first_table(section)
     assert shown["endeavour spawners"].tolist() == ["+10.0%", "+13.0%", "+2.0%", "–", "+10.0%"]

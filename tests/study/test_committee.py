@@ -1,0 +1,173 @@
+"""The report's first screen, who pays, and rival proposals."""
+
+import re
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from matplotlib.text import Annotation, Text
+from playwright.sync_api import sync_playwright
+
+import geoprawn as gp
+from geoprawn.plots.chart import Chart
+from geoprawn.plots.style import finished, panels
+from geoprawn.space.zones import Zones
+from geoprawn.study.report.doubts import doubts
+from geoprawn.study.report.who_pays import loss_sentence
+from tests.app.driving import CHROMIUM
+from tests.making import STRIP, boxes, value
+
+LIFE = {"l_inf_cm": 60, "k_per_year": 0.4, "natural_mortality_per_year": 0.4, "steepness": 0.8}
+PORTS = [{"name": "Westport", "lon": 150.0, "lat": -19.75}, {"name": "<i>Eastport", "lon": 150.9, "lat": -19.75}]
+
+
+def study(fishery=None, **sections):
+    """An evenly spread stock, fished by a fleet that keeps to its habits."""
+    return gp.Study(
+        space={"regions": boxes(STRIP)},
+        species={"cod": {"life_history": LIFE, "status": {"fishing_mortality": 0.3, "catch_t": 1000}}},
+        fishery={"effort": 900, "effort_unit": "days", "response": 0, "effort_noise": 0} | (fishery or {}),
+        simulation={"years": 4, "resolution": "regions", "replicates": 9},
+        **sections,
+    )
+
+
+@pytest.fixture(scope="module")
+def rivals(tmp_path_factory):
+    """The west for half the year, beside all but the west, and the same again from a file of a region's name."""
+    west = boxes({"a": STRIP["west"]}, path := tmp_path_factory.mktemp("rivals") / "west.geojson", months=["1-6"])
+    larger = boxes({"b": (150.5, -20, 151.5, -19.5)})
+    return gp.evaluate(study({"ports": PORTS}), west, compare=[larger, path], fleet="main")
+
+
+def test_rivals_run_on_the_same_random_numbers_and_the_first_proposal_leads(rivals):
+    effects = rivals.tables["effects"].set_index(["scenario", "metric"])[["change", "lower", "upper"]]
+    assert effects.index.unique("scenario").tolist() == ["closed", "rival 1", "west 2"]
+    np.testing.assert_allclose(effects.loc["west 2"], effects.loc["closed"], atol=1e-9)
+    assert effects["change"]["rival 1", "spawners"] > effects["change"]["closed", "spawners"]
+    assert rivals.answer[0].startswith("The closure (in Jan–Jun, to the fleet 'main' only) changes cod spawners")
+    assert rivals.tables["equivalent_cut"]["scenario"].tolist() == ["closed", "rival 1", "west 2"]
+    beside = rivals.page().sections[0].blocks[0].frame
+    assert ["all year" in text for text in beside["closed"]] == [False, True, False]
+
+
+def test_a_missing_rival_is_named(cli, example):
+    line = f"evaluate {example} --closure {example}/proposal.geojson --compare absent.geojson"
+    assert "absent.geojson" in cli(line, status=2)
+
+
+def test_the_effort_of_a_closed_third_goes_evenly_to_the_rest(rivals):
+    changes = rivals.by_place
+    km2 = shapely.area(changes.places) / 1e6
+    west = np.argsort(shapely.get_x(shapely.centroid(changes.places)))
+    np.testing.assert_allclose((changes.effort["closed"] * km2)[west], [-150, 75, 75], rtol=0.01)
+    assert np.sign(changes.biomass_t["closed"][0, west]).tolist() == [1, -1, -1]
+    by_port = rivals.tables["by_port"].query("scenario == 'closed' and metric == 'effort'")
+    np.testing.assert_allclose(by_port[["before", "after"]], [[300, 150], [600, 750]], rtol=0.01)
+
+
+def test_tonnes_are_paired_and_the_last_year_is_the_headline(rivals):
+    catch = rivals.datasets["trajectories"]["catch"].mean("year").squeeze()
+    lost = (catch.sel(scenario="rival 1") - catch.sel(scenario="open")).values
+    row = rivals.tables["absolute_effects"].query("scenario == 'rival 1' and metric == 'catch_t'").iloc[0]
+    assert row["difference"] == pytest.approx(np.median(lost))
+    assert row["lower"] < np.quantile(lost, 0.05) < np.quantile(lost, 0.95) < row["upper"]
+    for limit in ("change", "lower", "upper"):
+        headline = value(rivals.tables["effects"], limit, scenario="closed", metric="spawners")
+        last = value(rivals.tables["yearly_effects"], limit, scenario="closed", metric="spawners", year=4)
+        assert last == pytest.approx(headline)
+
+
+@pytest.mark.parametrize(
+    ("catch", "words"),
+    [
+        (
+            [-0.1, -0.05, 0.1, 0.2],
+            "by as much as 10.0% in year 1, and higher in years 3 and 4. The loss is made up in year 4",
+        ),
+        ([-0.2, 0, 0.05, 0.05], "lower in year 1, by 20.0%, and higher in years 3 and 4. The loss is not made up"),
+        ([-0.1, -0.2, -0.1, -0.1], "lower in every year, by as much as 20.0% in year 2. No gain follows"),
+        ([0, 0.001, -0.001, 0], "stays within 0.5%"),
+    ],
+)
+def test_the_years_of_loss_are_told(catch, words):
+    yearly = pd.Series(catch, range(1, 5))
+    assert words in loss_sentence("cod", yearly, yearly.expanding().mean())
+
+
+def test_doubts_are_ranked_by_how_far_they_move_the_answer(rivals):
+    rows = [("best estimates", "as run", 0.1), ("spread", "half", 0.13), ("spread", "twice", 0.02)]
+    rows += [("fleet response", "2", 0.15), ("natural mortality", "a quarter lower", 0.11)]
+    about = {"scenario": "closed", "species": "cod", "metric": "spawners"}
+    tables = {
+        "effects": pd.DataFrame([about | {"change": 0.1}]),
+        "what_if": pd.DataFrame(rows, columns=["assumption", "setting", "change"]).assign(**about),
+        "tonnes": pd.DataFrame([{"species": "cod", "quantity": "biomass", "modelled_t": 300.0, "observed_t": 900.0}]),
+    }
+    assert doubts(replace(rivals, tables=tables)) == [
+        "If animals spread twice as far, the effect on cod spawners is 8.0 percentage points lower.",
+        "The survey finds 900 t of cod, and the model has 300 t. If the survey is right, a closure does less.",
+        "If the fleet follows the stock keenly, the effect on cod spawners is 5.0 percentage points higher.",
+    ]
+
+
+def test_there_is_revenue_only_with_a_price(rivals):
+    for name in ("effects", "performance", "fleet_effects"):
+        assert "revenue" not in set(rivals.tables[name]["metric"])
+    assert rivals.tables["by_fleet"]["revenue"].isna().all()
+    priced = gp.run(study({"gear": {"cod": {"price_per_kg": 2}}}), replicates=1).tables["performance"]
+    assert value(priced, "estimate", metric="revenue") == pytest.approx(
+        2000 * value(priced, "estimate", metric="catch")
+    )
+
+
+def test_the_map_of_effort_leaves_out_squares_that_few_boats_fished():
+    busy = [(150.25, -19.75, f"boat {number}") for number in range(6)]
+    lone = [(150.6 + 0.15 * number, -19.75, f"boat {number}") for number in range(6)]
+    records = pd.DataFrame(busy + lone, columns=["lon", "lat", "vessel"]).assign(days=100)
+    closure = boxes({"a": STRIP["west"]})
+    results = gp.evaluate(study(logbook={"file": records, "grid_minutes": 0}), closure, replicates=1)
+    (square,) = results.by_place.fished
+    assert results.closures["closure"].contains(square)
+
+
+def test_names_on_a_map_keep_clear_of_each_other():
+    slivers = [shapely.box(500_000 + 1500 * n, 7_800_000, 501_500 + 1500 * n, 7_900_000) for n in range(5)]
+    zones = Zones(
+        [f"Залив {n}" for n in range(5)], slivers, shapely.union_all(slivers), boxes(STRIP).estimate_utm_crs()
+    )
+
+    def draw():
+        figure, (axes,) = panels(1, 1, 1, 3)
+        Chart(zones, shapely.Point(0, 0).buffer(1)).draw(axes)
+        return figure
+
+    (figure := finished(draw, False)).draw_without_rendering()
+    names = [name for name in figure.findobj(Annotation) if name.get_visible()]
+    assert len(names) == 6  # with the scale bar's
+    assert not any(a.overlaps(b) for a, b in combinations(map(Text.get_window_extent, names), 2))
+
+
+@pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
+def test_the_answer_fits_the_first_screen_and_nothing_is_clipped(rivals, tmp_path):
+    gp.write_results(rivals, tmp_path / "out")
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=CHROMIUM).new_page(viewport={"width": 1280, "height": 800})
+        page.goto((tmp_path / "out/report.html").as_uri())
+        first = page.locator(".first")
+        text, box = first.inner_text(), first.bounding_box()
+        assert box["y"] + box["height"] < 800
+        assert (first.locator("img").count(), first.locator("li").count()) == (1, 3)
+        for words in ("in Jan–Jun", "900 days a year", "moves to open ground", "Fishing less instead", "→"):
+            assert words in text
+        assert not re.search(r"--|_|\[|\.csv", text)
+        assert "<i>Eastport" in page.inner_text("body")
+        page.evaluate("document.querySelectorAll('details').forEach(folded => folded.open = true)")
+        for width in (1280, 400):
+            page.set_viewport_size({"width": width, "height": 800})
+            assert page.evaluate(
+                "[...document.querySelectorAll('html, .table')].every(e => e.scrollWidth <= e.clientWidth)"
+            )
