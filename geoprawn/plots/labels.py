@@ -37,7 +37,7 @@ class Spreader(Artist):
         for index, (name, spot) in enumerate(zip(self._names, spots, strict=True)):
             name.set_visible(True)
             name.update_positions(renderer)
-            half = Text.get_window_extent(name, renderer).size / 2 + _CLEARANCE * point
+            half = np.array(Text.get_window_extent(name, renderer).size) / 2 + _CLEARANCE * point
             for x, y, gap in _TRIED:
                 offset = np.array([x, y]) * (half + gap * point)
                 box = Bbox([spot + offset - half, spot + offset + half])

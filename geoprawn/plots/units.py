@@ -1,10 +1,12 @@
 """The unit of a survey's column, as a figure gives it."""
 
 import math
+import re
 
 from geoprawn.io.units import Density, split_header
 
 UNKNOWN = "density, in the survey's own unit"
+_WEIGHTS = ("kg", "g", "t", "lb", "lbs")
 _AREAS = {"km²": 1.0, "ha": 100.0, "nmi²": 1 / 1.852**2}
 
 
@@ -22,5 +24,6 @@ def unit_label(column: str, density: Density | None = None) -> str:
         return f"{density.amount or 'amount'} per {area}"
     unit = split_header(column)[1]
     if unit.startswith("per "):
-        return f"amount {unit}"
-    return unit if " per " in unit else f"{unit} at a site" if unit in ("kg", "g", "t", "lb", "lbs") else UNKNOWN
+        weights = [word for word in re.split(r"[\W_]+", column.lower()) if word in _WEIGHTS]
+        return f"{weights[-1] if weights else 'amount'} {unit}"
+    return unit if " per " in unit else f"{unit} at a site" if unit in _WEIGHTS else UNKNOWN

@@ -1,6 +1,7 @@
 """Figures of the checks on a projection."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,7 +45,7 @@ def survey_check_figure(table: pd.DataFrame) -> Figure:
             panel.plot(x, shown["surveyed"], "o", color=COLOURS[0], markersize=2.5)
             panel.plot(x, shown["modelled"], "_-", color=COLOURS[1], markersize=12 if len(x) == 1 else 0)
         crowded = len(regions) * min(max(map(len, regions)), 10) > 130 / min(len(groups), 2)
-        slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+        slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
         panel.set_xticks(
             range(len(regions)), [wrapped(name, 24 if crowded else 10) for name in regions], size=7, **slant
         )

@@ -35,7 +35,7 @@ def risk_figure(risk: pd.DataFrame, effort: pd.Series, steady: list[str], unit: 
         by_year, by_effort = axes[columns * row], axes[columns * row + columns - 1]
         last = rows[rows["year"] == rows["year"].max()].set_index("scenario")["p_below_msy"]
         for scenario, yearly in rows.groupby("scenario", sort=False):
-            style = styles[str(scenario)] | {"markersize": 4.5}
+            style: dict[str, Any] = styles[str(scenario)] | {"markersize": 4.5}
             by_year.plot(yearly["year"], yearly["p_below_msy"], label=wrapped(scenario, 40), linewidth=1, **style)
             if columns > 1:
                 by_effort.plot(effort[scenario], last[scenario], zorder=3, **style)

@@ -126,7 +126,10 @@ def closure_map(results: StudyResults) -> Picture:
     assert results.zones is not None
     chart, pooled = results.chart_of(results.proposals), {m.variable: m for m in results.layers if m.group == ALL}
     shown = [
-        (_panel(results, pooled[columns[role]], f"{species}: {role}"), "Kriged from the survey, whose sites are dots.")
+        (
+            _panel(results, pooled[columns[role]], f"{species}: {role}"),
+            "Kriged from all survey records. Dots are sites.",
+        )
         for species, columns in results.variables.items()
         for role in ("spawners", "stock")
         if role in columns

@@ -58,7 +58,8 @@ def _year_blocks(results: StudyResults) -> list[Block]:
     table, names = results.tables["yearly_effects"], results.proposals
     rows = table[table["scenario"] == next(iter(names))].set_index("year")
     yearly = dict(list(rows.groupby(["species", "metric"], sort=False)["change"]))
-    titles, sentences = {}, []
+    titles: dict[tuple[str, str], str] = {}
+    sentences = []
     for species in results.datasets["trajectories"]["species"].values.tolist():
         titles |= {(species, "catch"): f"Catch of {species}"}
         titles |= {(species, "spawners"): f"{results.mature(species).capitalize()} of {species}"}

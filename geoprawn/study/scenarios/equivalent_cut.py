@@ -195,7 +195,8 @@ def equivalent_cut_table(
     runs: xr.Dataset,
 ) -> pd.DataFrame:
     """The rows of ``equivalent_cut.csv``. `runs` are those of the `scenarios` on the `sets` of replicates."""
-    species, fishery, rows = runs["species"].values.tolist(), fitted.model.fishery, {}
+    species, fishery = runs["species"].values.tolist(), fitted.model.fishery
+    rows: dict[tuple[str, str], tuple[float, float]] = {}
     closing = [scenario.name for scenario in scenarios if scenario.closure and scenario.name in baselines]
     for baseline in scenarios:
         if not (names := [name for name in closing if baselines[name] == baseline.name]):
