@@ -12,17 +12,29 @@ from geoprawn.settings import ALL
 from geoprawn.study.plots.sites import site_maps
 from geoprawn.study.results import MapResults, StudyResults
 from geoprawn.survey.report.maps import BLANK_WATER, group_maps, survey_sections
-from geoprawn.survey.workflows.kriging import label_of
+from geoprawn.survey.read.survey import label_of
 
-_FROM_CATCH_RATES = (
-    "Kriged from the logbook's catch rates. Hatched water is unknown: it was not fished, or too few boats fished it."
-)
+_BESIDE_INCHES = 4.8  # of a map that stands beside the answer
 
 
-def panel(layer: Layer, title: str) -> Panel:
-    """A layer's estimates, ready to draw."""
-    surface, units = layer.surface, layer.surface.attrs.get("units", layer.variable)
-    return Panel(title, surface["estimate"], units, layer.sites, unknown=surface.get("unknown"))
+def _panel(results: StudyResults, layer: Layer, title: str) -> Panel:
+    unit = results.units.get(layer.variable) or layer.surface.attrs.get("units", layer.variable)
+    return Panel(title, layer.surface["estimate"], unit, layer.sites, unknown=layer.surface.get("unknown"))
+
+
+def _source(results: StudyResults) -> str:
+    """How a study's maps of the stock were made."""
+    if "survey" not in results.settings:
+        return (
+            "Kriged from the logbook's catch rates. Hatched water is unknown: it was not fished, or too few boats "
+            "fished it."
+        )
+    made = "Kriged" if results.layers[0].glmm is None else "Fitted by a GLMM"
+    return f"{made} from all survey records. Dots are sites."
+
+
+def _outlined(closures: int) -> str:
+    return ("", " The closure is outlined.", " The closures are outlined, each in its own colour.")[min(closures, 2)]
 
 
 def shares_table(rows: pd.DataFrame, caption: str, folded: bool = False) -> TableBlock:
@@ -103,11 +115,10 @@ def _is_effort(layer: Layer) -> bool:
 def study_maps(results: StudyResults) -> list[Block]:
     """A study's pooled maps: a picture for each species, and one for effort."""
     pooled = {layer.variable: layer for layer in results.layers if layer.group == ALL and not _is_effort(layer)}
-    source = "Kriged from all survey records. Dots are sites." if "survey" in results.settings else _FROM_CATCH_RATES
-    outlined = " The orange outline is closed." if results.closures else ""
+    source, outlined = _source(results), _outlined(len(results.closures))
     pictures: list[Block] = []
     for species, columns in results.variables.items():
-        if shown := [panel(pooled[column], f"{species}: {role}") for role, column in columns.items()]:
+        if shown := [_panel(results, pooled[column], f"{species}: {role}") for role, column in columns.items()]:
             pictures.append(
                 Picture(
                     f"map {species}",
@@ -120,7 +131,7 @@ def study_maps(results: StudyResults) -> list[Block]:
         pictures.append(
             Picture(
                 "map effort",
-                partial(surface_maps, results.chart, [panel(layer, "Effort")]),
+                partial(surface_maps, results.chart, [_panel(results, layer, "Effort")]),
                 f"All the effort in the logbook. {BLANK_WATER}{outlined}",
                 results.simulated,
             )
@@ -128,10 +139,32 @@ def study_maps(results: StudyResults) -> list[Block]:
     return pictures
 
 
+def closure_map(results: StudyResults) -> Picture:
+    """The proposals, over the first species' spawners or stock, or else over the effort or the bare regions."""
+    assert results.zones is not None
+    chart, pooled = results.chart_of(results.proposals), {m.variable: m for m in results.layers if m.group == ALL}
+    shown = [
+        (
+            _panel(results, pooled[columns[role]], f"{species}: {role}"),
+            "Kriged from all survey records. Dots are sites.",
+        )
+        for species, columns in results.variables.items()
+        for role in ("spawners", "stock")
+        if role in columns
+    ]
+    shown += [(_panel(results, layer, "Effort"), BLANK_WATER) for layer in filter(_is_effort, results.layers)]
+    if shown:
+        draw, caption = partial(surface_maps, chart, [shown[0][0]], inches=_BESIDE_INCHES), shown[0][1]
+    else:
+        draw = partial(site_maps, results.zones, results.land, chart.closures, {}, _BESIDE_INCHES)
+        caption = "The regions. The study has no records to map."
+    return Picture("map closure", draw, caption + _outlined(len(chart.closures)), results.simulated)
+
+
 def regions_map(results: StudyResults) -> Picture:
     """The map of a study that has no survey and no logbook."""
     assert results.zones is not None
-    caption = "The regions. The study has no records to map." + (" Closures are orange." if results.closures else "")
+    caption = "The regions. The study has no records to map." + _outlined(len(results.closures))
     return Picture(
         "map regions", partial(site_maps, results.zones, results.land, results.closures, {}), caption, results.simulated
     )

@@ -23,7 +23,7 @@ from geoprawn.simulation.settings import MOST_EFFORT_FOR_QUOTA, Fishery, Scenari
 from geoprawn.space.pieces import OUTSIDE
 from geoprawn.study.read.data import StudyData
 from geoprawn.study.read.settings import RELATIVE_EFFORT
-from geoprawn.study.scenarios.life_history_draws import simulate_sets
+from geoprawn.study.scenarios.life_history_draws import replicate_sets, simulate_sets
 
 HEADLINE_METRICS = ("spawners", "mature_males", "catch")
 _SOURCE_REPLICATES = 200
@@ -104,10 +104,15 @@ def say_relative_effort(scenarios: Sequence[Scenario], fishery: Fishery) -> None
         )
 
 
+def often_short(runs: xr.Dataset) -> pd.Series:
+    """The share of replicates that miss a quota in some year, for the scenarios in which many do."""
+    short = (runs["quota_uncaught"] > _SHORT_OF_QUOTA).any("year").mean("replicate").to_series()
+    return short[short > _OFTEN_SHORT]
+
+
 def check_quotas(runs: xr.Dataset, scenarios: Sequence[Scenario], fishery: Fishery) -> None:
     """Say where a quota is often not caught, since the catch is then not held fixed."""
-    short = (runs["quota_uncaught"] > _SHORT_OF_QUOTA).any("year").mean("replicate").to_series()
-    if not (often := short[short > _OFTEN_SHORT]).empty:
+    if not (often := often_short(runs)).empty:
         limited = any(s.effort_ceilings(fishery)[0] == 1 or s.end_season_at for s in scenarios if s.name in often)
         limit = "all the effort that is allowed" if limited else f"{MOST_EFFORT_FOR_QUOTA:g} times the usual effort"
         shares = listing(f"{share:.0%} of the replicates of '{name}'" for name, share in often.items())
@@ -164,18 +169,25 @@ def survey_check(data: StudyData, shares: Sequence[pd.DataFrame], fitted: Fitted
     return table
 
 
-def _warn_of_survey(table: pd.DataFrame) -> None:
-    """Compare the mean over surveys, since one survey may differ by chance."""
+def survey_gaps(table: pd.DataFrame) -> pd.DataFrame:
+    """Where the shares in ``survey_check.csv`` disagree, as means over surveys, since one may differ by chance."""
     mean = table.groupby(["species", "variable", "region"], sort=False)[
         ["surveyed", "lower", "upper", "modelled"]
     ].mean()
     beyond = ~mean["modelled"].between(mean["lower"], mean["upper"])
-    apart = mean[beyond & differ(mean["surveyed"], mean["modelled"], _SHARES_DIFFER)].reset_index()
-    for (species, variable), rows in apart.groupby(["species", "variable"], sort=False):
-        places = [f"{row.modelled:.0%} in {row.region} (surveyed {row.surveyed:.0%})" for row in rows.itertuples()]
+    return mean[beyond & differ(mean["surveyed"], mean["modelled"], _SHARES_DIFFER)].reset_index()
+
+
+def _warn_of_survey(table: pd.DataFrame) -> None:
+    """Only the gap is given. A mean over surveys is not the pooled map's share, which the report gives elsewhere."""
+    for (species, variable), rows in survey_gaps(table).groupby(["species", "variable"], sort=False):
+        gaps = zip(rows["region"], 100 * (rows["modelled"] - rows["surveyed"]), strict=True)
+        places = [
+            f"{abs(gap):.0f} percentage points too {'high' if gap > 0 else 'low'} in {name}" for name, gap in gaps
+        ]
         warn(
-            f"The model and the survey disagree about {species} {variable}: the model holds {listing(places)}. A "
-            "closure matters more than is shown where the model holds too few, and less where too many. Check the "
+            f"The model and the survey disagree about {species} {variable}: the model's share is {listing(places)}. "
+            "A closure matters more than is shown where the model holds too few, and less where too many. Check the "
             "recruits' map and the movement."
         )
 
@@ -195,7 +207,7 @@ def sources_of_spread(
         most = _SOURCE_REPLICATES if not fitted.model.is_conditioned else _HELD_REPLICATES.get(source, _SOURCE_DRAWS)
         fewer = settings.model_copy(update={"replicates": min(settings.replicates, most)})
         if sets and source == "biology":
-            runs = simulate_sets(sets, pair, fewer, [source])
+            runs = simulate_sets(replicate_sets(sets, fewer.replicates, [source]), pair, fewer, [source])
         else:
             model = with_draws(fitted, min(fewer.replicates, _SOURCE_DRAWS), [source])
             runs = simulate(model, fitted.reference, pair, fewer, [source], f"Varying {source} alone")
