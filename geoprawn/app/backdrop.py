@@ -17,6 +17,7 @@ from geoprawn.feedback import collect_notes
 from geoprawn.io.coast import coast
 from geoprawn.numerics import Floats
 from geoprawn.plots.style import SCALE
+from geoprawn.plots.units import unit_label
 from geoprawn.report.numbers import number
 from geoprawn.results.spatial import Layer
 from geoprawn.settings import ALL
@@ -123,8 +124,9 @@ def _layers(data: StudyData) -> list[tuple[str, str, Layer]]:
         for name, species in data.study.species.items()
         for role, column in species.columns.items()
     }
+    units = {} if data.survey is None else data.survey.sites.units
     layers = [
-        (titles[layer.variable], str(layer.surface.attrs.get("units", layer.variable)), layer)
+        (titles[layer.variable], unit_label(layer.variable, units.get(layer.variable)), layer)
         for layer in data.layers
         if layer.group == ALL
     ]

@@ -93,7 +93,7 @@ def summarise(
     surface: xr.Dataset, zones: Zones, weights: sparse.csr_array, group: str = "all", level: float = 0.9
 ) -> pd.DataFrame:
     """`zonal_fractions` for zones whose weights are already known."""
-    return zone_table(surface, zones, group, _zone_statistics(surface, zones, weights, level))
+    return warned_of_cover(zone_table(surface, zones, group, _zone_statistics(surface, zones, weights, level)))
 
 
 def summarise_each(
@@ -106,9 +106,8 @@ def summarise_each(
                 (surface, group, pool.submit(_zone_statistics, surface, zones, weights, level))
                 for surface, group in surfaces
             ]
-            return pd.concat(
-                [zone_table(surface, zones, group, job.result()) for surface, group, job in track(jobs, "Summing")]
-            )
+            tables = [zone_table(surface, zones, group, job.result()) for surface, group, job in track(jobs, "Summing")]
+            return warned_of_cover(pd.concat(tables))
         finally:
             pool.shutdown(cancel_futures=True)
 
@@ -129,15 +128,23 @@ def zone_table(surface: xr.Dataset, zones: Zones, group: str, figures: tuple[Flo
         warn(f"'{variable}' can be negative, so it is no density and its fractions are not shares of a stock.")
     if np.isnan(fraction[0]).all():
         warn(f"'{variable}' totals zero in group '{group}', so its fractions are blank.")
+    return fraction_table(zones, variable, group, total, fraction, covered)
+
+
+def warned_of_cover(table: pd.DataFrame) -> pd.DataFrame:
+    """The table, after one warning for all its maps that gives each region's least cover."""
+    by_region = table.groupby("region", sort=False)["covered"].agg(["min", "max"])
     poorly_covered = [
-        f"{name} ({share:.0%})" for name, share in zip(zones.names, covered, strict=True) if share < _WELL_COVERED
+        f"{name} ({'as little as ' * bool(most - least > 0.005)}{least:.0%})"
+        for name, least, most in by_region.itertuples()
+        if least < _WELL_COVERED
     ]
     if poorly_covered:
         warn(
             f"Only part of these regions is in the domain and within reach of a site: {listing(poorly_covered)}. Water "
             "beyond the domain is not counted, and water beyond reach is given about the survey's mean."
         )
-    return fraction_table(zones, variable, group, total, fraction, covered)
+    return table
 
 
 def limits(surface: xr.Dataset, kriged: KrigingModel, weights: sparse.csr_array, level: float) -> tuple[Floats, Floats]:

@@ -24,6 +24,7 @@ from geoprawn.io.reading import Reading
 from geoprawn.io.table import Table, read_table
 from geoprawn.io.units import density_in
 from geoprawn.numerics import Floats
+from geoprawn.plots.units import unit_label
 from geoprawn.settings import ALL, Name, Positive, Settings
 from geoprawn.space.projection import near_part
 from geoprawn.survey.read.long_table import catch_parts
@@ -32,7 +33,6 @@ from geoprawn.survey.read.smooths import SmoothSource, name_and_file, read_smoot
 from geoprawn.survey.read.tally import TalliedTows, TallySection
 
 _WITHOUT_DATES = "the model is held to it as a mean over the year"
-_AREAS_IN_KM2 = {"km²": 1, "ha": 100, "m²": 1e6, "square nautical mile": 1 / 1.852**2}
 KRIGING_ONLY = ("model", "range_km", "anisotropy", "pool_variogram", "drift", "neighbours", "engine")
 
 
@@ -161,9 +161,8 @@ class Survey:
     def unit_attributes(self, variable: str) -> dict[str, object]:
         """`total_unit` for a map's attributes, and the map's own `units` if they are known."""
         (per_km2, total), unit = self.total_unit(variable), self.sites.units[variable]
-        area = next((name for name, count in _AREAS_IN_KM2.items() if np.isclose(per_km2, count, rtol=1e-4)), None)
-        known = unit is not None and unit.amount is not None and area is not None
-        return {"per_km2": per_km2, "total_unit": total} | ({"units": f"{total} per {area}"} if known else {})
+        known = {} if unit is None or unit.amount is None else {"units": unit_label(variable, unit)}
+        return {"per_km2": per_km2, "total_unit": total, **known}
 
     @property
     def path(self) -> Path:

@@ -11,6 +11,7 @@ import xarray as xr
 from geoprawn.errors import listing
 from geoprawn.kriging.model import KrigingModel
 from geoprawn.plots.maps import Panel, surface_maps
+from geoprawn.plots.units import unit_label
 from geoprawn.report.numbers import interval_label, with_limits
 from geoprawn.report.page import Block, Picture, Section, TableBlock
 from geoprawn.results.spatial import Layer, SpatialResults
@@ -40,8 +41,8 @@ def _title(layer: Layer) -> str:
 
 
 def unit_of(layer: Layer) -> str:
-    """What a map's colours measure: its unit or, where that is not known, its column."""
-    return str(layer.surface.attrs.get("units", layer.variable))
+    """What a map's colours measure."""
+    return str(layer.surface.attrs.get("units") or unit_label(layer.variable))
 
 
 def group_maps(layers: Sequence[Layer], results: SpatialResults, name: str = "map") -> Picture:

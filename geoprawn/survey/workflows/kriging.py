@@ -14,7 +14,7 @@ from geoprawn.io.groups import groups_of
 from geoprawn.kriging.diagnostics import check_surface, warn_of
 from geoprawn.kriging.fit import fit_surveys
 from geoprawn.kriging.surface import Mapper
-from geoprawn.kriging.totals import summarise_each, zone_weights
+from geoprawn.kriging.totals import summarise_each, warned_of_cover, zone_weights
 from geoprawn.numerics import Floats
 from geoprawn.results.spatial import Layer
 from geoprawn.settings import ALL
@@ -76,7 +76,7 @@ def survey_fractions(layers: Sequence[Layer], zones: Zones, level: float) -> pd.
     if layers[0].glmm is None:
         table = summarise_each([(layer.surface, layer.group) for layer in layers], zones, weights, level)
     else:
-        table = pd.concat(glmm_fractions(layer, zones, weights, level) for layer in track(layers, "Summing"))
+        table = warned_of_cover(pd.concat(glmm_fractions(layer, zones, weights, level) for layer in track(layers, "Summing")))
     return in_total_units(table, layers, ["total", "total_lower", "total_upper"])
 
 
