@@ -1,4 +1,4 @@
-"""What many candidate closures do, each in one run of the kernel at best estimates."""
+"""What many candidate closures do, on one model that is conditioned only once."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,23 +11,25 @@ from geoprawn.errors import InputError
 from geoprawn.numerics import Floats, Ints, ratio
 from geoprawn.parallel import each, slots
 from geoprawn.simulation.arrays import CATCH, EGGS, FISHED, UNCAUGHT, Plans, Start
-from geoprawn.simulation.draws import sample
+from geoprawn.simulation.draws import SOURCES, sample
 from geoprawn.simulation.equilibrium import starting_state
+from geoprawn.simulation.metrics import relative_change
 from geoprawn.simulation.model import OperatingModel
 from geoprawn.simulation.plans import make_plans
 from geoprawn.simulation.runs import Replicates, project
 from geoprawn.simulation.settings import Scenario
 
 NO_CELL = -1  # of a place beyond the regions, which no closure reaches
-_MOST_AT_ONCE = 256
+_MOST_RUNS, _FEWEST_CANDIDATES = 256, 8  # in one task
 
 
 @dataclass(frozen=True)
 class _Trial:
-    """All that a worker needs. Each planning unit is a zone, from 1, and zone 0 is never closed."""
+    """All that a worker needs. Each planning unit with water is a zone, and so is all that is never closed."""
 
     model: OperatingModel
     zone: Ints
+    unit_of_zone: Ints
     plans: Plans
     drawn: Replicates
     start: Start
@@ -35,29 +37,35 @@ class _Trial:
     fleets: Sequence[int]  # those that are shut out
 
     def __call__(self, candidates: Sequence[Candidate]) -> Floats:
-        """The last year's eggs and the mean yearly catch: under a quota the catch rate, or 0 if it is missed."""
+        """By candidate and replicate, the last year's eggs and the mean yearly catch.
+
+        Under a quota that is the catch rate, and in a lone run it is 0 if the quota is missed.
+        """
         plans = Plans._make(np.repeat(array, len(candidates), axis=0) for array in self.plans)
-        zones = np.arange(self.zone.max() + 1)
+        zones = self.unit_of_zone
         plans = plans._replace(
             open=np.ones((*plans.open.shape[:-1], len(zones)), bool),
             reopened=np.zeros((*plans.reopened.shape[:-1], len(zones)), bool),
         )
         for row, (cells, months) in enumerate(candidates):
-            closed = np.flatnonzero(np.isin(zones - 1, list(cells)))
+            closed = np.flatnonzero(np.isin(zones, list(cells)))
             plans.open[row][(..., *np.ix_(np.array(months, int) - 1, np.array(self.fleets), closed))] = False
         drawn = replace(self.drawn, effort=np.repeat(self.drawn.effort, len(candidates), axis=0))
         record = project(self.model, plans, drawn, self.start, ground=self.model.ground._replace(zone=self.zone))
-        stock = record.stock[:, 0, :, self.species]
-        catch, fleet = stock[:, :, CATCH].mean(axis=1), record.fleet[:, 0]
+        stock = record.stock[:, :, :, self.species]
+        catch = stock[..., CATCH].mean(axis=2)
         if (np.isfinite(self.plans.quota_kg) & ~self.plans.quota_on_discards).any():
-            catch = ratio(catch, fleet[..., FISHED].mean(axis=1)) * ~fleet[..., UNCAUGHT].any(axis=1)
-        return np.column_stack([stock[:, -1, EGGS], catch])
+            catch = ratio(catch, record.fleet[..., FISHED].mean(axis=2))
+            if len(drawn.variant) == 1:
+                catch *= ~record.fleet[..., UNCAUGHT].any(axis=2)
+        return np.stack([stock[:, :, -1, EGGS], catch], axis=-1)
 
 
 class CandidateEvaluator:
     """The gain in a species' spawners and the loss of its catch, as shares of those in the open `scenario`.
 
-    `cell` is the planning unit of each of the model's places, or `NO_CELL`.
+    `cell` is the planning unit of each of the model's places, or `NO_CELL`. One replicate is run at best estimates.
+    More are drawn from the `seed`, and are the same for every candidate.
     """
 
     def __init__(
@@ -69,18 +77,29 @@ class CandidateEvaluator:
         scenario: Scenario,
         years: int,
         fleets: Sequence[int] | None = None,
+        replicates: int = 1,
+        seed: int = 0,
     ) -> None:
-        drawn, plans = sample(model, catchability, [scenario], [0], years, 0, vary=()), make_plans(model, [scenario])
-        zone = model.with_outside(cell.astype(float), NO_CELL).astype(np.int64) + 1
-        fleets = fleets or range(len(model.fishery.fleets))
-        self._trial = _Trial(model.prepared(), zone, plans, drawn, starting_state(model, drawn), species, fleets)
+        vary, plans = SOURCES if replicates > 1 else (), make_plans(model, [scenario])
+        drawn = sample(model, catchability, [scenario], range(replicates), years, seed, vary)
+        units = model.with_outside(cell.astype(float), NO_CELL).astype(np.int64)
+        unit_of_zone, zone = np.unique(units, return_inverse=True)
+        fleets, start = fleets or range(len(model.fishery.fleets)), starting_state(model, drawn)
+        self._trial = _Trial(
+            model.prepared(), zone.astype(np.int64), unit_of_zone, plans, drawn, start, species, fleets
+        )
         self._open = self._trial([Candidate(frozenset(), ())])[0]
-        if not self._open.all() and (np.isfinite(plans.quota_kg) & ~plans.quota_on_discards).any():
+        if replicates > 1 or self._open.all():
+            return
+        if (np.isfinite(plans.quota_kg) & ~plans.quota_on_discards).any():
             raise InputError("The quota is not caught even with no closure, so none can keep to it. Check the quota.")
-        if not self._open.all():
-            raise InputError(f"No '{model.species[species].name}' is caught, so no closure can help. Check the effort.")
+        raise InputError(f"No '{model.species[species].name}' is caught, so no closure can help. Check the effort.")
+
+    def by_replicate(self, candidates: Sequence[Candidate]) -> Floats:
+        """The gain and the loss, by candidate and replicate."""
+        size = min(-(-len(candidates) // slots()), max(_MOST_RUNS // len(self._open), _FEWEST_CANDIDATES))
+        batches = [list(candidates[first : first + size]) for first in range(0, len(candidates), size)]
+        return relative_change(np.concatenate(each(self._trial, batches)), self._open) * (1, -1)
 
     def __call__(self, candidates: Sequence[Candidate]) -> Floats:
-        size = min(-(-len(candidates) // slots()), _MOST_AT_ONCE)
-        batches = [list(candidates[first : first + size]) for first in range(0, len(candidates), size)]
-        return (np.concatenate(each(self._trial, batches)) / self._open - 1) * (1, -1)
+        return np.median(self.by_replicate(candidates), axis=1)

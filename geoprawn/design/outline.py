@@ -7,15 +7,16 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from numpy.typing import NDArray
 
 from geoprawn.movement.lattice import Lattice
+from geoprawn.numerics import Flags, Floats
 from geoprawn.space.antimeridian import for_geojson
 from geoprawn.space.projection import LONLAT, in_degrees, lonlat_bounds, polygonal, unwrap
 
 
-def outline_of(lattice: Lattice, row: NDArray[np.intp], column: NDArray[np.intp]) -> gpd.GeoDataFrame:
-    """Whole cells as one polygon with no more corners than it needs. It is unbroken at 180°."""
+def outline_of(lattice: Lattice, shape: Flags) -> gpd.GeoDataFrame:
+    """A raster's closed cells as one feature with no more corners than it needs. It is unbroken at 180°."""
+    row, column = np.nonzero(shape)
     squares = shapely.union_all(shapely.box(column, -row - 1, column + 1, -row)).normalize().simplify(0)
     corner = (lattice.west, lattice.north)
     outline = shapely.transform(squares, lambda xy: (xy * lattice.size + corner).round(9))
@@ -43,13 +44,23 @@ def degrees_and_minutes(value: float, letters: str) -> str:
     return f"{degrees}° {thousandths / 1000:06.3f}' {letters[value < 0]}"
 
 
-def corner_table(polygon: shapely.Polygon) -> pd.DataFrame:
+def _clockwise(ring: shapely.LinearRing) -> Floats:
+    xy = shapely.get_coordinates(ring.reverse() if ring.is_ccw else ring)[:-1]
+    return np.roll(xy, -np.lexsort((xy[:, 0], -xy[:, 1]))[0], axis=0)
+
+
+def corner_table(outline: shapely.Geometry) -> pd.DataFrame:
     """The rows of ``corners.csv``: each ring clockwise from its north-west corner. An inner ring bounds open water."""
-    rows = []
-    for number, ring in enumerate([polygon.exterior, *polygon.interiors]):
-        xy = shapely.get_coordinates(ring.reverse() if ring.is_ccw else ring)[:-1]
-        xy = np.roll(xy, -np.lexsort((xy[:, 0], -xy[:, 1]))[0], axis=0)
-        name = f"open area {number}" if number else "closure"
-        for point, (lon, lat) in enumerate(zip(unwrap(xy[:, 0], 0).tolist(), xy[:, 1].tolist(), strict=True), 1):
-            rows.append((name, point, degrees_and_minutes(lat, "NS"), degrees_and_minutes(lon, "EW")))
+    polygons = sorted(shapely.get_parts(outline), key=lambda polygon: (polygon.bounds[0], -polygon.bounds[3]))
+    rings = {
+        f"closure {number}" if len(polygons) > 1 else "closure": polygon.exterior
+        for number, polygon in enumerate(polygons, 1)
+    }
+    holes = [ring for polygon in polygons for ring in polygon.interiors]
+    rings |= {f"open area {number}": ring for number, ring in enumerate(holes, 1)}
+    rows = [
+        (name, point, degrees_and_minutes(lat, "NS"), degrees_and_minutes(float(unwrap(lon, 0)), "EW"))
+        for name, ring in rings.items()
+        for point, (lon, lat) in enumerate(_clockwise(ring).tolist(), 1)
+    ]
     return pd.DataFrame(rows, columns=["ring", "point", "latitude", "longitude"])

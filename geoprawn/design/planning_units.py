@@ -1,91 +1,83 @@
-"""The cells that a closure is made of, and the sets of them that are in one piece."""
+"""The cells that a closure is made of, and the shapes of them that keep to a user's limits."""
 
-from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
+from geoprawn.design.shapes import box_sums, boxes_on, corners, covers, with_box
 from geoprawn.errors import InputError
+from geoprawn.numerics import Flags, Floats, Ints
 
-Cells = frozenset[int]
+Cells = frozenset[int]  # positions in the flattened raster
+_MOST_BOXES = 20_000
+_BOXES_TRIED = 40  # of the best, for one that leaves the shape few enough corners
 
 
 @dataclass(frozen=True)
 class PlanningUnits:
-    """Cells by their row and column. A closure holds all that are `locked_in`, and none that are `locked_out`."""
+    """A raster of cells, with each one's water in the regions. A closure holds all `locked_in`, and no `locked_out`."""
 
-    row: NDArray[np.intp]
-    column: NDArray[np.intp]
-    area_km2: NDArray[np.float64]
-    locked_in: Cells = frozenset()
-    locked_out: Cells = frozenset()
-    most_km2: float = np.inf
-
-    @cached_property
-    def neighbours(self) -> list[Cells]:
-        """The cells that share a side with each, and may be closed."""
-        at = {place: cell for cell, place in enumerate(zip(self.row.tolist(), self.column.tolist(), strict=True))}
-        sides = [((row + 1, column), (row - 1, column), (row, column + 1), (row, column - 1)) for row, column in at]
-        return [frozenset(at[place] for place in beside if place in at) - self.locked_out for beside in sides]
+    area_km2: Floats
+    locked_in: Flags
+    locked_out: Flags
+    most_km2: float
+    most_corners: int
 
     @cached_property
-    def free(self) -> list[int]:
-        """The cells that may be closed."""
-        return sorted(set(range(len(self.row))) - self.locked_out)
+    def free(self) -> Flags:
+        """The cells with water that may be closed."""
+        return (self.area_km2 > 0) & ~self.locked_out
 
-    def frontier(self, cells: Cells) -> list[int]:
-        """The cells that could be added."""
-        return sorted(frozenset().union(*(self.neighbours[cell] for cell in cells)) - cells)
+    def cells(self, shape: Flags) -> Cells:
+        """The cells of a shape that have water. The others only spare it corners."""
+        return frozenset(np.flatnonzero(shape & (self.area_km2 > 0)).tolist())
 
-    def allows(self, cells: Cells) -> bool:
-        """Whether the cells are in one piece, and keep to the locks and the limit on area."""
-        if not cells or not self.locked_in <= cells or cells & self.locked_out:
-            return False
-        if self.most_km2 < np.inf and self.area_km2[list(cells)].sum() > self.most_km2:
-            return False
-        unseen, waiting = set(cells), [next(iter(cells))]
-        unseen.remove(waiting[0])
-        while waiting and unseen:
-            reached = unseen & self.neighbours[waiting.pop()]
-            unseen -= reached
-            waiting += reached
-        return not unseen
+    def keeps_locks(self, shape: Flags) -> bool:
+        """Whether the shape holds all that is locked in, and nothing that is locked out."""
+        return not ((self.locked_in & ~shape) | (self.locked_out & shape)).any()
+
+    def allows(self, shape: Flags) -> bool:
+        """Whether the shape closes some water, and keeps to the locks and to the limits on area and corners."""
+        within = 0 < self.area_km2[shape].sum() <= self.most_km2
+        return bool(within and self.keeps_locks(shape) and corners(shape) <= self.most_corners)
 
     @cached_property
-    def core(self) -> Cells:
-        """The locked-in cells, joined up by shortest paths."""
-        joined = set(sorted(self.locked_in)[:1])
-        while missing := self.locked_in - joined:
-            paths: dict[int, list[int]] = {cell: [] for cell in sorted(joined)}
-            for cell in (waiting := list(paths)):
-                if cell in missing:
-                    joined.update(paths[cell])
-                    break
-                for other in sorted(self.neighbours[cell] - paths.keys()):
-                    paths[other] = [*paths[cell], other]
-                    waiting.append(other)
-            else:
-                raise InputError("The locked-in areas cannot be joined into one closure. Lock less out, or less in.")
-        if joined and not self.allows(frozenset(joined)):
-            raise InputError("The locked-in areas are larger than --max-area-km2 allows. Raise it, or lock less in.")
-        return frozenset(joined)
+    def cores(self) -> list[Flags]:
+        """Least shapes that hold the locked-in cells, to build closures on. With none locked in, it is empty."""
+        if not self.locked_in.any():
+            return [self.locked_in]
+        if self.area_km2[self.locked_in].sum() > self.most_km2:
+            raise InputError(
+                f"The cells that the locked-in areas reach into hold {self.area_km2[self.locked_in].sum():,.0f} km², "
+                "which is larger than --max-area-km2 allows. Raise it, lower --grid-minutes, or lock less in."
+            )
+        cost = self.area_km2 + self.locked_out * self.area_km2.sum()
+        if cores := list(filter(self.allows, [*covers(self.locked_in, cost, self.most_corners), self.locked_in])):
+            return cores
+        raise InputError(
+            f"No shape of up to {self.most_corners} corners was found that holds the locked-in areas and keeps to the "
+            "other limits. Raise --max-corners or --max-area-km2, or lock less in or out."
+        )
 
-    def grown(self, worth: Sequence[float] | NDArray[np.float64]) -> Iterator[Cells]:
-        """Ever larger closures, from the core or the best cell, each with the neighbour of most worth added."""
-        cells = self.core or frozenset([max(self.free, key=worth.__getitem__)])
-        edge, area = set(self.frontier(cells)), self.area_km2[list(cells)].sum()
-        while area <= self.most_km2:
-            yield cells
-            if not edge:
-                return
-            best = max(sorted(edge), key=worth.__getitem__)
-            cells, area = cells | {best}, area + self.area_km2[best]
-            edge = (edge | self.neighbours[best]) - cells
+    @cached_property
+    def _boxes(self) -> Ints:
+        """The boxes that may be closed, and have water along each side."""
+        rng = np.random.default_rng(0)
+        boxes = boxes_on(*self.free.shape, rng)
+        boxes = boxes[:, (box_sums(self.area_km2, boxes) <= self.most_km2) & (box_sums(self.locked_out, boxes) == 0)]
+        for side, inward in enumerate((1, -1, 1, -1)):
+            strips = boxes.copy()
+            strips[side ^ 1] = boxes[side] + inward
+            boxes = boxes[:, box_sums(self.free, strips) > 0]
+        return boxes[:, np.sort(rng.permutation(boxes.shape[1])[:_MOST_BOXES])].astype(np.int64)
 
-    def flipped(self, cells: Cells, flips: Iterable[int]) -> Iterator[Cells]:
-        """The closure after each cell in turn is added or taken out. Flips that are not allowed are skipped."""
-        for cell in flips:
-            if self.allows(changed := cells ^ {cell}):
-                yield (cells := changed)
+    def with_best_box(self, shape: Flags, worth: Floats, most_km2: float) -> Flags:
+        """The shape with the box that adds most `worth` and keeps the whole within this area, if any does."""
+        room = min(most_km2, self.most_km2) - self.area_km2[shape].sum()
+        added = box_sums(self.area_km2 * ~shape, self._boxes)
+        fitting = self._boxes[:, (added > 1e-6) & (added <= room)]
+        cost = -box_sums(worth * ~shape, fitting)
+        best = np.argpartition(cost, _BOXES_TRIED)[:_BOXES_TRIED] if len(cost) > _BOXES_TRIED else np.arange(len(cost))
+        larger = (with_box(shape, fitting[:, index]) for index in best[np.argsort(cost[best], kind="stable")])
+        return next(filter(self.allows, larger), shape)

@@ -1,24 +1,26 @@
-"""A best-first search over closures and their months.
+"""A best-first search over shapes with few corners, and over their months.
 
-The best closure not yet explored has each cell on its border flipped, and its months shifted. What
-those single changes did then suggests which of them to make together.
+The best closure not yet explored has each of its edges moved, and its months shifted. What those single changes did
+then suggests which of them to make together. Parts of it are also taken away and built again elsewhere.
 """
 
-from collections.abc import Callable, Iterable, Sequence
-from itertools import islice
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import combinations, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from geoprawn.design.planning_units import Cells, PlanningUnits
+from geoprawn.design.shapes import corners, edges_moved, edges_stepped, pieces, pieces_moved
 from geoprawn.feedback import track
-from geoprawn.numerics import Floats
+from geoprawn.numerics import Flags, Floats
 
 Months = tuple[int, ...]
-_SIZES = 8  # tried at first, for each span of months
-_AT_ONCE = (2, 3, 4, 6, 9, 14)  # flips
-_PRICES = (0.0, 0.3, 1.0, 3.0, 10.0)  # of lost catch, in spawners, as multiples of the usual rate
-_PAIRS = 25
+_SIZES = (1.0, 0.6, 0.3, 0.1)  # tried at first, as shares of the most that may be closed
+_PRICES = (0.0, 0.0, 0.3, 1.0, 3.0)  # of lost catch, in spawners, as multiples of the usual rate
+_STEPS, _TOGETHER, _REBUILT = 16, 16, 12  # shapes of each kind in one turn
+_MOST_COMBINED = 48  # single changes
+_LEAST_TURN = 20  # closures that a turn counts as, so that a search ends where there are few to try
 _STAGES = 20
 
 
@@ -42,67 +44,93 @@ def spans_of(fished: Sequence[int]) -> list[Months]:
     return [tuple(twice[first : first + n]) for n in range(1, count) for first in range(count)] + [tuple(fished)]
 
 
+def unbeaten(scores: dict[Candidate, tuple[float, float]]) -> list[Candidate]:
+    """The closures that no other beats on both gain and loss, by rising loss. Of equals, the least stands."""
+    front, best = [], -np.inf
+    for candidate, (gain, _) in sorted(
+        scores.items(), key=lambda item: (item[1][1], -item[1][0], len(item[0].cells), len(item[0].months))
+    ):
+        if gain > best:
+            front.append(candidate)
+            best = gain
+    return front
+
+
 class Search:
-    """Every closure tried so far, with its gain and its loss."""
+    """Every closure `tried` within the limits, with its gain and its loss, and the simplest shape of its cells."""
 
     def __init__(self, units: PlanningUnits, spans: Sequence[Months], evaluate: Evaluator, seed: int = 0) -> None:
         self.units, self.spans, self.evaluate = units, list(spans), evaluate
         self.tried: dict[Candidate, tuple[float, float]] = {}
+        self.shapes: dict[Cells, Flags] = {}
+        self.corners: dict[Cells, int] = {}
+        self.spent = 0
+        self._scores: dict[Candidate, tuple[float, float]] = {}  # also of some that break a limit
         self._explored: set[Candidate] = set()
+        self._alone = np.zeros((13, 2, *units.free.shape))  # each cell's gain and loss, by month
         self._rng, self._turn = np.random.default_rng(seed), 0
 
-    def _try(self, candidates: Iterable[Candidate]) -> None:
-        if new := [candidate for candidate in dict.fromkeys(candidates) if candidate not in self.tried]:
+    def _score(self, candidates: Sequence[Candidate]) -> Floats:
+        if new := [candidate for candidate in dict.fromkeys(candidates) if candidate not in self._scores]:
             # Rounded, so that closing a cell that nobody fishes is a tie.
-            self.tried.update(zip(new, map(tuple, self.evaluate(new).round(10).tolist()), strict=True))
+            self._scores.update(zip(new, map(tuple, self.evaluate(new).round(10).tolist()), strict=True))
+            self.spent += len(new)
+        return np.array([self._scores[candidate] for candidate in candidates]).reshape(-1, 2)
+
+    def _try(self, closures: Iterable[tuple[Flags, Months]]) -> None:
+        candidates = []
+        for shape, months in closures:
+            if self.units.allows(shape):
+                cells, count = self.units.cells(shape), corners(shape)
+                if cells not in self.shapes or (count, shape.sum()) < (self.corners[cells], self.shapes[cells].sum()):
+                    self.shapes[cells], self.corners[cells] = shape, count
+                candidates.append(Candidate(cells, months))
+        self._score(candidates)
+        self.tried.update((candidate, self._scores[candidate]) for candidate in candidates)
 
     def start(self) -> None:
-        """Grow closures of several sizes for each span, by what each cell does alone, and at random."""
-        units, months = self.units, sorted({month for span in self.spans for month in span})
-        alone = self.evaluate([Candidate(frozenset([cell]), (month,)) for month in months for cell in units.free])
-        worth = np.zeros((13, len(units.row)))
-        worth[np.ix_(months, units.free)] = alone[:, 0].reshape(len(months), -1)
+        """Find what each cell does alone in each month, and from that build closures of several sizes for each span."""
+        units, cores = self.units, self.units.cores
+        cells = [frozenset([cell]) for cell in np.flatnonzero(units.free).tolist()]
+        for part in self.spans if len(self.spans) == 1 else [span for span in self.spans if len(span) == 1]:
+            if cells:
+                self._alone[part[0]][:, units.free] = self._score([Candidate(cell, part) for cell in cells]).T
+        most = min(units.most_km2, units.area_km2[units.free].sum())
         seeds = []
         for span in self.spans:
-            guides = [worth[list(span)].sum(axis=0), *self._rng.random((max(8 // len(self.spans), 1), len(units.row)))]
-            for guide in guides:
-                sizes = list(units.grown(guide))
-                chosen = np.linspace(0, len(sizes) - 1, _SIZES if sizes else 0).round().astype(int)
-                seeds += [Candidate(sizes[index], span) for index in chosen]
+            gain = self._alone[list(span), 0].sum(axis=0)
+            seeds += [(core, span) for core in (cores[0], cores[-1])]
+            seeds += [(units.with_best_box(cores[-1], gain, share * most), span) for share in _SIZES]
         self._try(seeds)
 
-    def front(self) -> list[Candidate]:
-        """The closures that no other beats on both gain and loss, by rising loss. Of equals, the least stands."""
-        front, best = [], -np.inf
-        for candidate, (gain, _) in sorted(
-            self.tried.items(), key=lambda item: (item[1][1], -item[1][0], len(item[0].cells), len(item[0].months))
-        ):
-            if gain > best:
-                front.append(candidate)
-                best = gain
-        return front
-
-    def best(self, limit: float) -> Candidate | None:
-        """The closure of most gain whose loss is within the limit."""
-        return next((candidate for candidate in reversed(self.front()) if self.tried[candidate][1] <= limit), None)
+    def best(self, limit: float, most_corners: float = np.inf) -> Candidate | None:
+        """The closure of most gain whose loss is within the limit. Of equals, the simplest and least stands."""
+        within = [c for c, (_, loss) in self.tried.items() if loss <= limit and self.corners[c.cells] <= most_corners]
+        return min(
+            within, key=lambda c: (-self.tried[c][0], self.corners[c.cells], len(c.cells), len(c.months)), default=None
+        )
 
     def trimmed(self, candidate: Candidate) -> Candidate:
-        """The closure without the cells that make no difference to it."""
-        cells, months = candidate
-        fewer = {cell: Candidate(cells - {cell}, months) for cell in sorted(cells)}
-        same = (self.evaluate(list(fewer.values())).round(10) == self.tried[candidate]).all(axis=1)
-        idle = [cell for cell, unchanged in zip(fewer, same, strict=True) if unchanged]
-        while steps := list(self.units.flipped(cells, [cell for cell in idle if cell in cells])):
-            cells = steps[-1]
-        self._try([smaller := Candidate(cells, months)])
-        return smaller if self.tried[smaller] == self.tried[candidate] else candidate
+        """The closure with its edges drawn in wherever that makes no difference, and adds no corner."""
+        while True:
+            shape, months = self.shapes[candidate.cells], candidate.months
+            less = [*edges_moved(shape, -1), *(shape & ~piece for piece in pieces(shape))]
+            less = [other for other in less if self.units.allows(other) and corners(other) <= corners(shape)]
+            self._try((other, months) for other in less)
+            smaller = (Candidate(self.units.cells(other), months) for other in less)
+            same = next((other for other in smaller if self.tried[other] == self.tried[candidate]), None)
+            if same is None:
+                return candidate
+            candidate = same
 
-    def improve(self, limit: float, count: int) -> None:
-        """Try about `count` more closures, most of them near the limit and the rest along the trade-off curve."""
-        first = len(self.tried)
+    def improve(self, limit: float, until: int) -> None:
+        """Try closures `until` about so many have been, most of them near the limit and the rest along the curve."""
+        first = self.spent
         for stage in track(range(1, _STAGES + 1), "Searching"):
-            while len(self.tried) < first + count * stage / _STAGES and len(self._explored) < len(self.tried):
+            while self.spent < first + (until - first) * stage / _STAGES and len(self._explored) < len(self.tried):
+                least = self.spent + _LEAST_TURN
                 self._explore(*self._next(limit))
+                self.spent = max(self.spent, least)
 
     def _next(self, limit: float) -> tuple[Candidate, float, float]:
         """The closure to explore, the limit to explore it for, and the spawners that a share of catch buys there."""
@@ -124,23 +152,54 @@ class Search:
 
     def _explore(self, candidate: Candidate, limit: float, price: float) -> None:
         self._explored.add(candidate)
-        units, (cells, months) = self.units, candidate
-        flips = [cell for cell in [*units.frontier(cells), *sorted(cells)] if units.allows(cells ^ {cell})]
-        shifted = [Candidate(cells, span) for span in self.spans if len(set(span) ^ set(months)) <= 2]
-        self._try([*(Candidate(cells ^ {cell}, months) for cell in flips), *shifted])
-        score = np.array(self.tried[candidate])
-        change = np.array([self.tried[Candidate(cells ^ {cell}, months)] for cell in flips]).reshape(-1, 2) - score
-        together: list[Cells] = []
-        for multiple in _PRICES:
-            worth = change @ (1, -multiple * price)
-            steps = list(islice(units.flipped(cells, [flips[i] for i in np.argsort(-worth) if worth[i] > 0]), 15))
-            together += [steps[count - 1] for count in _AT_ONCE if count <= len(steps)]
-        first, second = np.triu_indices(len(flips), 1)
-        gain, loss = (score + change[first] + change[second]).T
-        order = np.argsort(np.maximum(loss - limit, 0) * price * 1e3 - gain, kind="stable")[: 2 * _PAIRS]
-        together += islice(filter(units.allows, (cells ^ {flips[first[i]], flips[second[i]]} for i in order)), _PAIRS)
-        # At the limit on area, a cell can come in only as another goes out.
-        if barred := [cell for cell in units.frontier(cells) if cell not in flips]:
-            going = [flips[i] for i in np.argsort(-change[:, 0], kind="stable") if flips[i] in cells][:3]
-            together += filter(units.allows, (cells ^ {cell, out} for cell in barred for out in going or sorted(cells)))
-        self._try(Candidate(combined, months) for combined in together)
+        units, shape, months = self.units, self.shapes[candidate.cells], candidate.months
+        single = [*edges_moved(shape, -1), *edges_moved(shape, 1), *pieces_moved(shape)]
+        if corners(shape) + 2 <= units.most_corners:
+            single += edges_stepped(shape, _STEPS, self._rng)
+        # Those beyond the limit on area are scored too, since another change may make room for them.
+        single = [other for other in single if units.keeps_locks(other) and (other != shape).any()]
+        changed = [*single, *edges_moved(shape, -2), *edges_moved(shape, 2)]
+        changed += self._together(candidate, single, limit, price)
+        changed += [self._rebuilt(shape, months, price) for _ in range(_REBUILT)]
+        shifted = [(shape, span) for span in self.spans if len(set(span) ^ set(months)) <= 2]
+        self._try([*((other, months) for other in changed), *shifted])
+
+    def _together(self, candidate: Candidate, single: list[Flags], limit: float, price: float) -> Iterator[Flags]:
+        """The twos and threes of the single changes that would do best if their effects added up."""
+        units, shape, score = self.units, self.shapes[candidate.cells], np.array(self.tried[candidate])
+        single = [single[index] for index in self._rng.permutation(len(single))[:_MOST_COMBINED]]
+        effect = self._score([Candidate(units.cells(other), candidate.months) for other in single]) - score
+        area = units.area_km2[shape].sum()
+        added = np.array([units.area_km2[other].sum() - area for other in single])
+        for count in range(2, min(len(single), 3) + 1):
+            sets = np.array(list(combinations(range(len(single)), count)))
+            sets = sets[area + added[sets].sum(axis=1) <= units.most_km2 + 1e-6]
+            gain, loss = (score + effect[sets].sum(axis=1)).T
+            order = np.argsort(np.maximum(loss - limit, 0) * price * 1e3 - gain, kind="stable")[: 10 * _TOGETHER]
+            joined = (shape ^ np.any([single[index] != shape for index in chosen], axis=0) for chosen in sets[order])
+            yield from islice(filter(units.allows, joined), _TOGETHER)
+
+    def _rebuilt(self, shape: Flags, months: Months, price: float) -> Flags:
+        """A part of the shape, or none, built up again from the boxes whose cells do most good alone."""
+        units, rng = self.units, self._rng
+        row, column = rng.permutation(np.argwhere(shape))[0]
+        rows, columns = np.indices(shape.shape)
+        sides = [rows < row, rows > row, columns < column, columns > column]
+        parts = [
+            shape,
+            np.zeros_like(shape),
+            shape & sides[rng.integers(4)],
+            shape & ~rng.permutation(pieces(shape))[0],
+        ]
+        kept = parts[rng.integers(len(parts))]
+        if not units.keeps_locks(kept):
+            kept = kept | units.cores[rng.integers(len(units.cores))]
+        gain, loss = self._alone[list(months)].sum(axis=0)
+        worth = (gain - rng.choice(_PRICES) * price * loss) * rng.lognormal(0, 0.2, shape.shape)
+        area, goal = (
+            units.area_km2[kept].sum(),
+            min(units.area_km2[shape].sum() * rng.lognormal(0.2, 0.3), units.most_km2),
+        )
+        for share in [*np.sort(rng.uniform(0.2, 1, rng.integers(3))), 1.0]:
+            kept = units.with_best_box(kept, worth, area + share * (goal - area))
+        return kept

@@ -1,6 +1,5 @@
 """The command ``design``."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,35 +9,27 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geoprawn.design.outline import corner_table, geojson_text
-from geoprawn.design.results import LIMITED, DesignResults, limited_metric
-from geoprawn.design.search import Candidate, Search
+from geoprawn.design.outline import corner_table, geojson_text, outline_of
+from geoprawn.design.results import LIMITED, DesignResults, gain_and_loss, limited_metric
+from geoprawn.design.search import Candidate, Search, unbeaten
+from geoprawn.design.shortlist import Shortlist
 from geoprawn.design.workflows.problem import DesignProblem, DesignSettings
 from geoprawn.errors import InputError
-from geoprawn.feedback import collect_notes, copy_notes, inform, warn
+from geoprawn.feedback import collect_notes, copy_notes, inform, record, warn
 from geoprawn.io.frames import FileOrFrame
 from geoprawn.io.inputs import listed
 from geoprawn.io.months import chosen_months
 from geoprawn.months import months_text
-from geoprawn.numerics import Floats, normal_quantile, ratio
 from geoprawn.parallel import joined
 from geoprawn.settings import validated
-from geoprawn.simulation.conditioning import DRAWS
-from geoprawn.simulation.metrics import relative_change
 from geoprawn.simulation.projection import check_size
-from geoprawn.space.projection import polygonal
-from geoprawn.space.zones import dissolve
+from geoprawn.space.antimeridian import for_geojson
 from geoprawn.study.read.data import StudyData, load_study
 from geoprawn.study.read.study import Study, open_study
 from geoprawn.study.results import StudyResults
 from geoprawn.study.workflows.closures import closure_scenarios, evaluate_closure
 
-_FIRST_PART = 0.6  # of the candidates, before the limit is checked under uncertainty
-_SCREENING_REPLICATES = 1000
-_SCREENING_SEEDS = 2**40  # added to the study's seed, so that the search never sees the winner's random numbers
-_SCREENINGS = 8
-_RESAMPLES = 400
-_MARGIN_ERRORS = 2.5  # standard errors of the difference between two such medians
+_MOST_EVALUATIONS = 5
 
 
 def design_closure(
@@ -53,6 +44,7 @@ def design_closure(
     lock_in: FileOrFrame | Sequence[FileOrFrame] = (),
     lock_out: FileOrFrame | Sequence[FileOrFrame] = (),
     max_area_km2: float | None = None,
+    max_corners: int = 12,
     grid_minutes: float | None = None,
     candidates: int = 10_000,
     replicates: int | None = None,
@@ -62,6 +54,8 @@ def design_closure(
     scheduler: str | None = None,
 ) -> DesignResults:
     """Search for the closure that gives most spawners for a limited loss of catch, as ``geoprawn design`` does.
+
+    The closure is one or a few polygons whose edges follow round meridians and parallels.
 
     Parameters
     ----------
@@ -82,7 +76,9 @@ def design_closure(
     lock_in, lock_out : GeoDataFrame, str, Path, or a list of them, optional
         Regions by name, or polygons, that must be closed, and that must stay open.
     max_area_km2 : float, optional
-        The most water to close, in km².
+        The most of the regions' water to close, in km².
+    max_corners : int, default 12
+        The most corners that the closure's polygons may have in all. 4 gives one rectangle.
     grid_minutes : float, optional
         The side of the cells that closures are made of, in minutes of arc. By default there are about 200.
     candidates : int, default 10000
@@ -124,6 +120,7 @@ def design_closure(
         "displaced": displaced,
         "fleet": listed(fleet) or None,
         "max_area_km2": max_area_km2,
+        "max_corners": max_corners,
         "grid_minutes": grid_minutes,
     }
     keys |= {"candidates": candidates, "lock_in": _places(lock_in), "lock_out": _places(lock_out)}
@@ -143,126 +140,98 @@ def _places(given: FileOrFrame | Sequence[FileOrFrame]) -> list[FileOrFrame]:
     ]
 
 
+def search_closures(data: StudyData, problem: DesignProblem, request: DesignSettings) -> Shortlist:
+    """The search, and its best closures run with uncertainty."""
+    search = Search(problem.units, problem.spans, problem.evaluator, data.study.simulation.seed)
+    return Shortlist.of(search, problem.screener, request.max_catch_loss, request.candidates)
+
+
 def _evaluated(
-    data: StudyData, problem: DesignProblem, request: DesignSettings, candidate: Candidate, brief: bool
+    data: StudyData, request: DesignSettings, outline: gpd.GeoDataFrame, months: Sequence[int]
 ) -> StudyResults:
-    zones = data.space.zones
-    # Whole cells reach beyond the regions, which is no cause for a warning here.
-    inside = polygonal(dissolve(problem.polygon(candidate), zones.crs).intersection(zones.domain.buffer(1)))
-    polygons = gpd.GeoDataFrame(geometry=[inside], crs=zones.crs)
-    scenarios = closure_scenarios(
-        polygons, candidate.months, request.effort, None, request.displaced, timing={"fleets": request.fleet}
-    )
-    return evaluate_closure(data, polygons, scenarios, brief)
+    """What `evaluate` gives for the file of this outline."""
+    polygons = outline.set_geometry(for_geojson(outline.geometry.to_numpy()), crs=outline.crs)
+    timing = {"fleets": request.fleet}
+    scenarios = closure_scenarios(polygons, months, request.effort, None, request.displaced, timing=timing)
+    return evaluate_closure(data, polygons, scenarios)
 
 
-def _for_screening(data: StudyData) -> StudyData:
-    """The study on random numbers that `evaluate` will not use."""
-    simulation = data.study.simulation
-    changes = {"seed": simulation.seed + _SCREENING_SEEDS, "replicates": _SCREENING_REPLICATES}
-    return replace(data, study=data.study.model_copy(update={"simulation": simulation.model_copy(update=changes)}))
-
-
-def _screened_loss(
-    screening: StudyData, problem: DesignProblem, request: DesignSettings, candidate: Candidate
-) -> float:
-    """A bound on the median loss that `evaluate` would give on other random numbers."""
-    with collect_notes():
-        results = _evaluated(screening, problem, request, candidate, brief=True)
-    row = results.tables["effects"].set_index(["species", "metric"]).loc[(request.species, limited_metric(results))]
-    sd = (row["upper"] - row["lower"]) / (2 * normal_quantile(results.level))
-    error = sd * math.sqrt(math.pi / _SCREENING_REPLICATES)
-    if problem.model.is_conditioned:
-        catch = results.datasets["trajectories"]["catch"].sel(species=request.species).mean("year").values
-        if limited_metric(results) == "cpue":
-            catch = ratio(catch, results.datasets["trajectories"]["effort"].mean("year").values)
-        error = max(error, math.sqrt(2) * error_of_median(relative_change(catch[1], catch[0])))
-    return float(-row["change"] + _MARGIN_ERRORS * error)
-
-
-def error_of_median(values: Floats) -> float:
-    """The standard error of a median over replicates that take the conditioned draws in turn.
-
-    Replicates that share a draw are not independent, nor are those of its opposite. So whole pairs are resampled.
-    """
-    pair, pairs = np.arange(len(values)) % DRAWS // 2, DRAWS // 2
-    counts = np.random.default_rng(0).multinomial(pairs, np.full(pairs, 1 / pairs), _RESAMPLES)
-    return float(np.std([np.median(np.repeat(values, times_drawn[pair])) for times_drawn in counts]))
-
-
-def search_closures(data: StudyData, problem: DesignProblem, request: DesignSettings) -> tuple[Search, Candidate]:
-    """The search, and the best closure that keeps to the limit both on cells and as `evaluate` would run it."""
-    search, limit = (
-        Search(problem.units, problem.spans, problem.evaluator, data.study.simulation.seed),
-        request.max_catch_loss,
-    )
-    search.start()
-    search.improve(limit, round(_FIRST_PART * request.candidates) - len(search.tried))
-    aim, screening = limit, _for_screening(data)
-    if (leader := search.best(limit)) is not None:
-        aim -= max(_screened_loss(screening, problem, request, leader) - search.tried[leader][1], 0)
-    search.improve(aim, request.candidates - len(search.tried))
-    aim = aim if search.best(aim) is not None else limit
-    for attempt in range(_SCREENINGS):
-        if (leader := search.best(aim)) is None or search.tried[leader][0] <= 0:
+def _recommended(
+    data: StudyData, problem: DesignProblem, request: DesignSettings, shortlist: Shortlist
+) -> tuple[Candidate, StudyResults]:
+    """The shortlist's choice and its results. If its own run breaks the limit, one that loses less takes its place."""
+    aim = limit = request.max_catch_loss
+    for attempt in range(_MOST_EVALUATIONS):
+        if (winner := shortlist.choice(aim)) is None:
             break
-        leader = search.trimmed(leader)
-        if (excess := _screened_loss(screening, problem, request, leader) - limit) <= 0:
-            return search, leader
-        aim = search.tried[leader][1] - max(excess, 1e-4 * 2**attempt)
+        outline = outline_of(problem.lattice, shortlist.search.shapes[winner.cells])
+        with collect_notes() as notes:
+            results = _evaluated(data, request, outline, winner.months)
+        gain, loss = gain_and_loss(results, request.species)["change"]
+        if gain <= 0:
+            break
+        if loss <= limit:
+            for note in notes:
+                record(note)
+            return winner, results
+        aim = shortlist.bounds[winner] - (loss - limit) - 2e-3 * 2**attempt
     raise InputError(
         f"No closure was found that adds '{request.species}' spawners and loses at most {limit:.1%} of its catch. "
-        "Raise --max-catch-loss or --max-area-km2, or lock less in."
+        "Raise --max-catch-loss or --max-area-km2, or lock less in or out."
     )
 
 
 def _designed(data: StudyData, request: DesignSettings) -> DesignResults:
     problem = DesignProblem.of(data, request)
-    search, winner = search_closures(data, problem, request)
+    shortlist = search_closures(data, problem, request)
+    winner, results = _recommended(data, problem, request, shortlist)
     inform(
-        f"{len(search.tried):,} closures were tried at best estimates. The winner's figures are from new replicates."
+        f"{len(shortlist.search.tried):,} closures were tried at best estimates, and {len(shortlist.medians)} of them "
+        "with uncertainty. The recommended one's figures are from a run of its own."
     )
-    results, polygon = _evaluated(data, problem, request, winner, brief=False), problem.polygon(winner)
     _warn_of_costs(results, request, problem, winner)
-    tables = {"tradeoff": _tradeoff(search, winner), "corners": corner_table(polygon.geometry.iloc[0])}
+    outline = outline_of(problem.lattice, shortlist.search.shapes[winner.cells])
+    tradeoff = _tradeoff(shortlist, winner, *gain_and_loss(results, request.species)["change"])
     return replace(
         DesignResults(**vars(results)),
         command="design",
         settings=results.settings | {"design": request.model_dump(exclude_none=True)},
-        tables=results.tables | tables,
-        texts={"closure.geojson": geojson_text(polygon, winner.months, results.simulated)},
+        tables=results.tables | {"tradeoff": tradeoff, "corners": corner_table(outline.geometry.iloc[0])},
+        texts={"closure.geojson": geojson_text(outline, winner.months, results.simulated)},
     )
 
 
-def _tradeoff(search: Search, winner: Candidate) -> pd.DataFrame:
-    """The rows of ``tradeoff.csv``."""
+def _tradeoff(shortlist: Shortlist, winner: Candidate, gain: float, loss: float) -> pd.DataFrame:
+    """The rows of ``tradeoff.csv``. The winner's has the figures of its own run."""
+    search = shortlist.search
+    scores = {candidate: shortlist.medians[candidate] for candidate in unbeaten(shortlist.medians)}
     rows = [
         (
-            *search.tried[candidate][::-1],
-            search.units.area_km2[sorted(candidate.cells)].sum(),
+            *score[::-1],
+            search.units.area_km2[search.shapes[candidate.cells]].sum(),
             months_text(candidate.months),
             candidate == winner,
+            search.corners[candidate.cells],
         )
-        for candidate in sorted(
-            {winner: None} | dict.fromkeys(search.front()), key=lambda candidate: search.tried[candidate][::-1]
-        )
+        for candidate, score in (scores | {winner: (gain, loss)}).items()
     ]
-    return pd.DataFrame(rows, columns=["catch_loss", "spawner_gain", "area_km2", "months", "recommended"])
+    columns = ["catch_loss", "spawner_gain", "area_km2", "months", "recommended", "corners"]
+    return pd.DataFrame(sorted(rows), columns=columns)
 
 
 def _warn_of_costs(results: StudyResults, request: DesignSettings, problem: DesignProblem, winner: Candidate) -> None:
     effects, metric = results.tables["effects"], limited_metric(results)
     for row in effects[(effects["metric"] == metric) & (effects["change"] < -request.max_catch_loss)].itertuples():
-        mend = "Run more replicates, or lower the limit." if row.species == request.species else "It had no limit."
         lost = f"{-row.change:.1%} of the '{row.species}' {LIMITED[metric]}"
-        warn(f"The closure loses {lost}, which is more than the limit. {mend}")
+        warn(
+            f"The closure loses {lost}, which is more than the limit. Only that of '{request.species}' was held to it."
+        )
     effort = problem.model.variants.habit[0, 0, :, : len(problem.cell)] * problem.model.pattern[:, None]
     closed = effort[np.ix_(np.array(winner.months) - 1, np.isin(problem.cell, list(winner.cells)))].sum()
     main_is_shut_out = problem.model.fishery.fleet_names[0] in (request.fleet or problem.model.fishery.fleet_names)
     if closed > 0.5 and request.displaced == "moves" and main_is_shut_out:
-        doubt = " It moves none to other months, so the gain may come mostly from wasting effort."
-        doubt += " Compare it with a cut in effort."
         warn(
-            f"The closure displaces {closed:.0%} of the usual effort. The model lets boats crowd onto what stays open."
-            f"{doubt if metric == 'catch' else ''} For a smaller closure, give --max-area-km2."
+            f"The closure displaces {closed:.0%} of the usual effort. The model lets boats crowd onto what stays open, "
+            "and moves none to other months, so it works much as a cut in effort does. For a smaller closure, give "
+            "--max-area-km2."
         )

@@ -1,35 +1,44 @@
 """A study and a request, as planning units to search and an evaluator of candidate closures."""
 
-from dataclasses import dataclass
+import math
+from bisect import bisect_left
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
-import geopandas as gpd
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 from pydantic import Field
 
 from geoprawn.design.evaluator import NO_CELL, CandidateEvaluator
-from geoprawn.design.outline import outline_of
-from geoprawn.design.planning_units import Cells, PlanningUnits
-from geoprawn.design.search import Candidate, Months, spans_of
+from geoprawn.design.planning_units import PlanningUnits
+from geoprawn.design.search import Months, spans_of
 from geoprawn.errors import InputError, plural, suggest
 from geoprawn.feedback import collect_notes, inform, warn
 from geoprawn.io.months import parse_months
 from geoprawn.movement.lattice import Lattice
+from geoprawn.numerics import Flags, Floats
 from geoprawn.settings import Name, NotNegative, Positive, Settings
+from geoprawn.simulation.conditioning import DRAWS, with_draws
+from geoprawn.simulation.draws import SOURCES
 from geoprawn.simulation.fleet_settings import FleetNames
 from geoprawn.simulation.larval_reference import fit_with_larvae
 from geoprawn.simulation.model import OperatingModel
 from geoprawn.simulation.settings import Closure, Scenario
 from geoprawn.space.pieces import Pieces
-from geoprawn.study.operating_model.builder import ModelBuilder
-from geoprawn.study.operating_model.cells import coarsened, cut_by_cells, grid_minutes
+from geoprawn.space.projection import KM2
+from geoprawn.study.operating_model.builder import ModelBuilder, SpatialModel
+from geoprawn.study.operating_model.cells import cells_in, coarsened, cut_by_cells, grid_minutes
+from geoprawn.study.operating_model.draws import with_plausible_draws
 from geoprawn.study.operating_model.turnbull import cut_study, turnbull_model
 from geoprawn.study.read.data import StudyData
 from geoprawn.study.read.settings import StudySettings
 
-_USUAL_CELLS = 200
+_USUAL_CELLS, _MOST_CELLS = 200, 600
+_FEWEST_CLOSED = 8  # cells that the limit on area should hold
+_ROUND_MINUTES = (0.1, 0.25, 0.5, 1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, *range(60, 1201, 60))
+_SCREENING_REPLICATES = 4 * DRAWS
+_SCREENING_SEEDS = 2**40  # added to the study's seed, so that the shortlist is not ranked on the answer's replicates
 _REGIONS = "all the regions"
 _TOUCHED = 0.005  # of a cell's water
 
@@ -46,6 +55,7 @@ class DesignSettings(Settings):
     lock_in: list[Name] = []
     lock_out: list[Name] = []
     max_area_km2: Positive | None = None
+    max_corners: Annotated[int, Field(ge=4, le=60)] = 12
     grid_minutes: Annotated[float, Field(gt=0, le=1200)] | None = None
     candidates: Annotated[int, Field(ge=100, le=200_000)] = 10_000
 
@@ -75,7 +85,10 @@ class DesignSettings(Settings):
 
 @dataclass(frozen=True)
 class DesignProblem:
-    """The model on cells, and what may be closed in it. `cell` is the planning unit of each place, or `NO_CELL`."""
+    """The model on cells, and what may be closed in it. `cell` is the planning unit of each place, or `NO_CELL`.
+
+    The `evaluator` runs closures at best estimates, and the `screener` with uncertainty.
+    """
 
     model: OperatingModel
     cell: NDArray[np.intp]
@@ -83,69 +96,87 @@ class DesignProblem:
     units: PlanningUnits
     spans: list[Months]
     evaluator: CandidateEvaluator
+    screener: CandidateEvaluator
 
     @classmethod
     def of(cls, data: StudyData, request: DesignSettings) -> "DesignProblem":
         """Cut the study into cells."""
-        study, zones = data.study, data.space.zones
-        minutes = request.grid_minutes or coarsened(zones, grid_minutes(study), _USUAL_CELLS)
-        pieces, lattice, in_lattice = cut_by_cells(cut_study(data, {}), zones, minutes)
-        used, cell = np.unique(in_lattice, return_inverse=True)
-        locked_in, locked_out = (_touched(data, names, pieces, cell) for names in (request.lock_in, request.lock_out))
-        if both := locked_in & locked_out:
-            warn(f"Areas locked in and locked out share {plural(len(both), 'cell')}, which were kept open.")
-        if len(locked_out) == len(used):
-            raise InputError("Every cell is locked out. Lock out less, or lower --grid-minutes.")
-        row, column = np.divmod(used, lattice.shape[1])
-        area = np.bincount(cell, pieces.area_km2).astype(float)
-        units = PlanningUnits(row, column, area, locked_in - both, locked_out, request.max_area_km2 or np.inf)
-        inform(f"The closure was sought among {plural(len(units.free), 'cell')} of {minutes:g} minutes.")
+        study, minutes = data.study, request.grid_minutes or _round_minutes(data, request.max_area_km2)
+        pieces, lattice, cell = cut_by_cells(cut_study(data, {}), data.space.zones, minutes)
+        lattice, cell = _cropped(lattice, cell)
+        units = _planning_units(data, request, lattice, pieces, cell)
+        inform(f"The closure was sought among {plural(units.free.sum(), 'cell')} of {minutes:g} minutes.")
         with collect_notes():  # the winner's own run repeats them
             if study.simulation.conditioning == "data":
-                model, cell = _model_to_condition(data, minutes, pieces, cell)
+                spatial_model, cell = _model_to_condition(data, minutes, pieces, cell)
+                fitted = fit_with_larvae(spatial_model.model)
+                uncertain = with_plausible_draws(ModelBuilder.of(data), spatial_model, fitted.model)
+                uncertain = with_draws(replace(fitted, model=uncertain), DRAWS, SOURCES)
             else:
-                model = turnbull_model(data, pieces, fine=True, draws=False)
-            fitted = fit_with_larvae(model)
-        model, catchability = fitted.model, fitted.reference.catchability
-        busy = model.patterns[study.fishery.shut_out(request.closure)].sum(axis=0)
+                fitted = fit_with_larvae(turnbull_model(data, pieces, fine=True, draws=True))
+                uncertain = fitted.model
+        model, shut_out = fitted.model, study.fishery.shut_out(request.closure)
+        busy = model.patterns[shut_out].sum(axis=0)
         fished = [month for month in np.roll(range(1, 13), 1 - study.fishery.season[0]).tolist() if busy[month - 1]]
         spans = spans_of(fished) if request.months is None else [tuple(parse_months(request.months))]
         scenario = Scenario(name="open", effort=request.effort, displaced=request.displaced)
-        species = list(data.species).index(request.species)
-        evaluator = CandidateEvaluator(
-            model,
-            catchability,
-            cell,
-            species,
-            scenario,
-            study.simulation.years,
-            study.fishery.shut_out(request.closure),
-        )
-        return cls(model, cell, lattice, units, spans, evaluator)
+        species, seed = list(data.species).index(request.species), study.simulation.seed + _SCREENING_SEEDS
+        shared = fitted.reference.catchability, cell, species, scenario, study.simulation.years, shut_out
+        evaluator = CandidateEvaluator(model, *shared)
+        screener = CandidateEvaluator(uncertain, *shared, _SCREENING_REPLICATES, seed)
+        return cls(model, cell, lattice, units, spans, evaluator, screener)
 
-    def polygon(self, candidate: Candidate) -> gpd.GeoDataFrame:
-        """A candidate's cells."""
-        cells = sorted(candidate.cells)
-        return outline_of(self.lattice, self.units.row[cells], self.units.column[cells])
+
+def _round_minutes(data: StudyData, most_km2: float | None) -> float:
+    """A side of cells that a notice can state: about the movement grid's, or less if the closure must be small."""
+    zones = data.space.zones
+    usual = coarsened(zones, grid_minutes(data.study), _USUAL_CELLS)
+    index = min(bisect_left(_ROUND_MINUTES, usual - 1e-9), len(_ROUND_MINUTES) - 1)
+    share = min((most_km2 or math.inf) * KM2 / zones.domain.area, 1)
+    counts = [cells_in(zones.domain, zones, minutes) for minutes in _ROUND_MINUTES]
+    while index and share * counts[index] < _FEWEST_CLOSED and counts[index - 1] <= _MOST_CELLS:
+        index -= 1
+    return _ROUND_MINUTES[index]
+
+
+def _cropped(lattice: Lattice, cell: NDArray[np.intp]) -> tuple[Lattice, NDArray[np.intp]]:
+    """The lattice without the margin around these cells, and their numbers in it."""
+    row, column = np.divmod(cell, lattice.shape[1])
+    west, north = lattice.west + column.min() * lattice.size, lattice.north - row.min() * lattice.size
+    rows, columns = int(np.ptp(row)) + 1, int(np.ptp(column)) + 1
+    cropped = Lattice(float(west), float(north), lattice.size, (rows, columns), np.ones(rows * columns))
+    return cropped, (row - row.min()) * columns + column - column.min()
+
+
+def _planning_units(
+    data: StudyData, request: DesignSettings, lattice: Lattice, pieces: Pieces, cell: NDArray[np.intp]
+) -> PlanningUnits:
+    area = np.bincount(cell, pieces.area_km2, len(lattice.water)).reshape(lattice.shape).astype(float)
+    locked_in, locked_out = (_touched(data, names, lattice, area) for names in (request.lock_in, request.lock_out))
+    locked_in &= area > 0
+    if both := int((locked_in & locked_out).sum()):
+        warn(f"Areas locked in and locked out share {plural(both, 'cell')}, which were kept open.")
+    if locked_out[area > 0].all():
+        raise InputError("Every cell is locked out. Lock out less, or lower --grid-minutes.")
+    return PlanningUnits(area, locked_in & ~locked_out, locked_out, request.max_area_km2 or np.inf, request.max_corners)
 
 
 def _model_to_condition(
     data: StudyData, minutes: float, pieces: Pieces, cell: NDArray[np.intp]
-) -> tuple[OperatingModel, NDArray[np.intp]]:
+) -> tuple[SpatialModel, NDArray[np.intp]]:
     """The model to condition, and the planning unit of each of its places, from the `cell` of each piece."""
     # A closure stops at the edge of the regions, so the places must too.
     spatial_model = ModelBuilder.of(data).model({_REGIONS: data.space.zones.domain}, minutes, fine_throughout=True)
     inner = shapely.point_on_surface(spatial_model.layout.body)
     nearest = shapely.STRtree(pieces.polygons).nearest(inner)
-    return spatial_model.model, np.where(spatial_model.layout.within[_REGIONS], cell[nearest], NO_CELL)
+    return spatial_model, np.where(spatial_model.layout.within[_REGIONS], cell[nearest], NO_CELL)
 
 
-def _touched(data: StudyData, names: list[str], pieces: Pieces, cell: NDArray[np.intp]) -> Cells:
-    """The cells that any of the named regions or polygon files reaches into."""
-    touched: set[int] = set()
+def _touched(data: StudyData, names: list[str], lattice: Lattice, water_km2: Floats) -> Flags:
+    """The cells that any of the named regions or polygon files reaches into, within the regions or beyond them."""
+    touched, whole = np.zeros(lattice.shape, bool), lattice.area_km2.reshape(lattice.shape)
     for name in names:
         area = data.space.area(name, data.inputs, data.study.space.reading)
-        inside = np.bincount(cell, shapely.area(shapely.intersection(pieces.polygons, area)))
-        enough = np.minimum(_TOUCHED * np.bincount(cell, shapely.area(pieces.polygons)), inside.max())
-        touched.update(np.flatnonzero(inside >= enough).tolist())
-    return frozenset(touched)
+        inside = lattice.coverage_km2([area], data.space.zones).toarray().reshape(lattice.shape)
+        touched |= inside >= np.minimum(_TOUCHED * np.where(water_km2 > 0, water_km2, whole), inside.max())
+    return touched
