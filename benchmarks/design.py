@@ -1,60 +1,171 @@
-"""The designed closure beside the Deep closure and 200 random ones of its size, on fresh random numbers."""
+"""Designed closures against known truths, and the search's time: python -m benchmarks.design worlds|time|example
 
+worlds   designs a closure in each simulated world, and has its separate simulator judge it beside random ones
+time     times the search on the example, beside the last release's
+example  designs closures for the example, and sets each beside its equivalent cut in effort
+
+Seeds below 100 are for development. The default seeds are held out: they are for reporting, and never for tuning.
+"""
+
+import argparse
+import copy
+import json
 import tempfile
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import shapely
 
 import geoprawn as gp
+from benchmarks.closures import seed_range
+from benchmarks.release import RELEASE, ROOT, Figures, compare, unpacked
 from benchmarks.timing import in_new_process
-from geoprawn.design.search import Candidate
-from geoprawn.design.workflows.problem import DesignProblem, DesignSettings
+from geoprawn.errors import InputError
 from geoprawn.feedback import collect_notes
-from geoprawn.io.months import parse_months
-from geoprawn.io.polygons import read_polygons
-from geoprawn.io.reading import Reading
-from geoprawn.space.zones import dissolve
-from geoprawn.study.read.data import StudyData, load_study
-from geoprawn.study.read.study import open_study
-from geoprawn.study.workflows.closures import closure_scenarios, evaluate_closure
+from geoprawn.numerics import Flags, Floats
+from geoprawn.report.numbers import change
+from tests.worlds import World, make_world, write
+from tests.worlds.fleet import LINE_KM
+from tests.worlds.sea import Sea
+from tests.worlds.world import ALWAYS
 
-EXAMPLE = Path(__file__).parent.parent / "gis_data"
-EFFORT, LIMIT, FRESH_SEED, RANDOM = 12000, 0.05, 2026, 200
+# The terms of the test. A design passes if its true loss is within the limit and its true gain is above that of more
+# than 95% of the random closures, whatever they lose. All hold for the whole year, as the simulator's closures do.
+SHARE_OF_WATER, MOST_LOSS, RANDOM, BEATEN = 0.15, 0.05, 200, 0.95
+MOST_ASPECT = 3
+EFFORT, DEEP_KM2 = 12000, 1724
+
+# The search is all but reading the study and the winner's one full run.
+_TIMED_SEARCH = """
+import json, pathlib, sys, time
+import geoprawn as gp
+try:
+    from geoprawn.design.workflows import closure as module
+    whole = "_designed"
+except ImportError:  # those are the release's names
+    from geoprawn.design import work as module
+    whole = "design_loaded"
+seconds = {}
+def timed(name, work):
+    def run(*arguments, **keys):
+        start = time.process_time()
+        found = work(*arguments, **keys)
+        seconds[name] = time.process_time() - start
+        return found
+    return run
+for name in (whole, "_evaluated"):
+    setattr(module, name, timed(name, getattr(module, name)))
+gp.design_closure(sys.argv[1], "tiger", **json.loads(sys.argv[2]))
+search = seconds[whole] - seconds["_evaluated"]
+pathlib.Path("figures.json").write_text(json.dumps({"CPU s of the search": search, "CPU s in all": time.process_time()}))
+"""
 
 
-def effect(data: StudyData, name: str, polygons: object, months: object = None, trigger: float = 0) -> None:
-    """Print the median change in tiger spawners and in tiger catch."""
-    results = evaluate_closure(data, polygons, closure_scenarios(polygons, months, EFFORT, trigger), brief=True)
-    changes = results.tables["effects"].query("species == 'tiger' and metric in ['spawners', 'catch']")["change"]
-    print("| {} | {:+.1%} | {:+.1%} |".format(name, *changes), flush=True)
+def true_effects(world: World, closures: list[Flags]) -> Floats:
+    """The gain in year-10 eggs and the loss of catch when each raster of the simulator's cells is closed."""
+    population, sea = copy.copy(world.population), world.population.sea
+    population.fleets = [fleet := copy.copy(population.fleet)]
+
+    def amounts(closed_years: range) -> Floats:
+        years = population.project(world.start, world.settings.pressure * world.fishing_msy, closed_years)
+        return np.array([years[-1].eggs.sum(), sum(year.catch for year in years)])
+
+    opened, effects = amounts(range(0)), []
+    for closed in closures:
+        fleet.closed, fleet.near_line = closed, np.exp(-sea.km_from(np.c_[sea.x[closed], sea.y[closed]]) / LINE_KM)
+        effects.append((amounts(ALWAYS) / opened - 1) * (1, -1))
+    return np.array(effects)
 
 
-def compare(data: StudyData, *options: str) -> None:
-    """Design a closure with these options, and set it beside the random one that is best at best estimates."""
-    with tempfile.TemporaryDirectory() as folder:
-        command = ["-m", "geoprawn", "design", str(EXAMPLE), "--species", "tiger", "--effort", str(EFFORT), *options]
-        print(options, "{:.0f} s and {:.0f} MB".format(*in_new_process([*command, "--out", folder])))
-        designed = read_polygons(Path(folder) / "closure.geojson", Reading(), named=False, fields=["months"])
-    problem = DesignProblem.of(data, DesignSettings(species="tiger", effort=EFFORT))
-    units, zones, months = problem.units, data.space.zones, tuple(parse_months(designed["months"].iloc[0]))
-    size = shapely.intersection(dissolve(designed, zones.crs), zones.domain).area / 1e6
-    effect(data, f"designed: {size:,.0f} km² in months {months}", designed, months)
-    rivals = []
-    for worth in np.random.default_rng(0).random((RANDOM, len(units.row))):
-        cells = min(units.grown(worth), key=lambda own: abs(units.area_km2[list(own)].sum() - size))
-        rivals.append(Candidate(cells, months))
-    gain, loss = problem.evaluator(rivals).T
-    within = loss <= LIMIT
-    name = f"best of the {within.sum()} random within the limit" if within.any() else "best random, beyond the limit"
-    effect(data, name, problem.polygon(rivals[np.lexsort((gain, within))[-1]]), months)
+def random_closures(sea: Sea, cells: int, seed: int) -> Iterator[Flags]:
+    """Rectangles about any point of the water, at any angle, each grown until it holds so many cells of water."""
+    rng = np.random.default_rng([seed, 2])
+    km = np.column_stack(np.nonzero(sea.water)) * (sea.cell_north_km, sea.cell_east_km)
+    for _ in range(RANDOM):
+        centre = rng.choice(km) + rng.uniform(-0.5, 0.5, 2) * (sea.cell_north_km, sea.cell_east_km)
+        angle, aspect = rng.uniform(0, np.pi), MOST_ASPECT ** rng.random()
+        turned = (km - centre) @ [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]
+        closed = np.zeros(sea.shape, bool)
+        closed[sea.water] = np.abs(turned / (aspect, 1)).max(axis=1).argsort().argsort() < cells
+        yield closed
+
+
+def judged(seed: int, cache: Path) -> bool:
+    """Print a world's row, and say whether its design passes. One that is refused fails."""
+    world = make_world(seed)
+    sea, folder = world.population.sea, write(world, cache / str(seed))
+    np.testing.assert_allclose(true_effects(world, [world.population.fleet.closed]), [[world.spawners, -world.catch]])
+    most_km2 = SHARE_OF_WATER * sea.water.sum() * sea.cell_east_km * sea.cell_north_km
+    try:
+        with collect_notes():
+            results = gp.design_closure(folder, "stock", max_catch_loss=MOST_LOSS, max_area_km2=most_km2, months="1-12")
+    except InputError as refusal:
+        print(f"| {seed} | refused: {refusal}")
+        return False
+    outline = shapely.from_geojson(results.texts["closure.geojson"])
+    closed = shapely.contains_xy(outline, *np.add(sea.degrees(sea.x, sea.y), 1e-7)) & sea.water  # off any edge
+    if not (truths := folder / f"random-{closed.sum()}.json").exists():
+        truths.write_text(json.dumps(true_effects(world, list(random_closures(sea, closed.sum(), seed))).tolist()))
+    rivals, ((gain, loss),) = np.array(json.loads(truths.read_text()))[:, 0], true_effects(world, [closed])
+    told = results.tables["tradeoff"].query("recommended").iloc[0]
+    passes = bool((gain > rivals).mean() > BEATEN and loss <= MOST_LOSS)
+    row = [seed, f"{world.traits['life']}, {world.traits['fleet']}", told["corners"]]
+    row += [f"{closed.sum() / sea.water.sum():.0%}", *map(change, [told["spawner_gain"], gain])]
+    row += [change(np.quantile(rivals, BEATEN)), (gain > rivals).sum(), change(-told["catch_loss"]), change(-loss)]
+    print("|", " | ".join(map(str, row)), "|", "yes |" if passes else "no |", flush=True)
+    return passes
+
+
+def worlds(seeds: range, cache: Path) -> None:
+    print(
+        "| World | Life, fleet | Corners | Water closed | Spawners, reported | true | 95th percentile of random "
+        "| Random beaten | Catch, reported | true | Passes |"
+    )
+    print(f"{sum(judged(seed, cache) for seed in seeds)} of {len(seeds)} pass")
+
+
+def _timed(tree: Path, folder: Path, **options: float) -> Figures:
+    folder.mkdir(parents=True, exist_ok=True)
+    environment = {"PYTHONPATH": str(tree), "NUMBA_CACHE_DIR": str(folder / "cache"), "NUMBA_NUM_THREADS": "1"}
+    arguments = ["-c", _TIMED_SEARCH, str(tree / "gis_data"), json.dumps({"effort": EFFORT, **options})]
+    _, megabytes = in_new_process(arguments, environment, folder)
+    return json.loads((folder / "figures.json").read_text()) | {"MB": megabytes}
+
+
+def times(folder: Path) -> None:
+    """Each version on its own example and on one thread, once its code is compiled."""
+    versions = {RELEASE: (unpacked(folder), folder / "then"), "now": (ROOT.resolve(), folder / "now")}
+    for version in versions.values():
+        _timed(*version, candidates=100, replicates=2, grid_minutes=24)
+    for title, options in {"No limit on area": {}, f"At most {DEEP_KM2:,} km²": {"max_area_km2": DEEP_KM2}}.items():
+        compare(title, {name: partial(_timed, *version, **options) for name, version in versions.items()}, 1)
+
+
+def example() -> None:
+    print("| Limits | Closure | Corners | Spawners | Catch | The equivalent cut in effort | Its catch |")
+    for limits in ({}, {"max_area_km2": DEEP_KM2}, {"max_area_km2": DEEP_KM2, "max_corners": 4}):
+        with collect_notes():
+            tables = gp.design_closure(ROOT / "gis_data", "tiger", effort=EFFORT, **limits).tables
+        told, cut = tables["tradeoff"].query("recommended").iloc[0], tables["equivalent_cut"].iloc[0]
+        changes = map(change, [told["spawner_gain"], -told["catch_loss"], cut["effort_change"], cut["catch_change"]])
+        row = [limits, f"{told['area_km2']:,.0f} km², {told['months']}", told["corners"], *changes]
+        print("|", " | ".join(map(str, row)), "|", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("part", choices=["worlds", "time", "example"])
+    parser.add_argument("--seeds", type=seed_range, default="6000-6004", metavar="A-B")
+    parser.add_argument("--cache", type=Path, metavar="DIR", help="keep truths here; empty it if the simulator changes")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = options.cache or Path(scratch)
+        folder.mkdir(parents=True, exist_ok=True)
+        parts = {"worlds": partial(worlds, options.seeds, folder), "time": partial(times, folder), "example": example}
+        parts[options.part]()
 
 
 if __name__ == "__main__":
-    with collect_notes():
-        fresh = load_study(*open_study(EXAMPLE, seed=FRESH_SEED))
-        deep = gp.read_regions(EXAMPLE / "regions.geojson").query("name == 'Deep'")
-        effect(fresh, "Deep, from 7,000 nights", deep, trigger=7000)
-        effect(fresh, "Deep, all year", deep)
-        compare(fresh)
-        compare(fresh, "--max-area-km2", "1724")  # that of Deep
+    main()

@@ -30,7 +30,7 @@ def error_of_median(values: Floats) -> float:
 
 @dataclass(frozen=True)
 class Shortlist:
-    """Closures from a search, with the `medians` of their gain and loss, and `bounds` that the latter should keep to."""
+    """Closures from a search, with the `medians` of their gain and loss, and upper `bounds` on the median loss."""
 
     search: Search
     screener: CandidateEvaluator
