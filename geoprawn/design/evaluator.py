@@ -1,6 +1,6 @@
 """What many candidate closures do, on one model that is conditioned only once."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -65,7 +65,7 @@ class CandidateEvaluator:
     """The gain in a species' spawners and the loss of its catch, as shares of those in the open `scenario`.
 
     `cell` is the planning unit of each of the model's places, or `NO_CELL`. One replicate is run at best estimates.
-    More are drawn from the `seed`, and are the same for every candidate.
+    More are drawn from the `seed` for the sources that `vary`, and are the same for every candidate.
     """
 
     def __init__(
@@ -79,8 +79,9 @@ class CandidateEvaluator:
         fleets: Sequence[int] | None = None,
         replicates: int = 1,
         seed: int = 0,
+        vary: Collection[str] = SOURCES,
     ) -> None:
-        vary, plans = SOURCES if replicates > 1 else (), make_plans(model, [scenario])
+        vary, plans = vary if replicates > 1 else (), make_plans(model, [scenario])
         drawn = sample(model, catchability, [scenario], range(replicates), years, seed, vary)
         units = model.with_outside(cell.astype(float), NO_CELL).astype(np.int64)
         unit_of_zone, zone = np.unique(units, return_inverse=True)

@@ -16,9 +16,13 @@ _BOXES_TRIED = 40  # of the best, for one that leaves the shape few enough corne
 
 @dataclass(frozen=True)
 class PlanningUnits:
-    """A raster of cells, with each one's water in the regions. A closure holds all `locked_in`, and no `locked_out`."""
+    """A raster of cells, with each one's water. A closure holds all that are `locked_in`, and none `locked_out`.
+
+    Only cells `in_regions` have an effect, but the water of all counts towards a closure's area.
+    """
 
     area_km2: Floats
+    in_regions: Flags
     locked_in: Flags
     locked_out: Flags
     most_km2: float
@@ -26,20 +30,20 @@ class PlanningUnits:
 
     @cached_property
     def free(self) -> Flags:
-        """The cells with water that may be closed."""
-        return (self.area_km2 > 0) & ~self.locked_out
+        """The cells in the regions that may be closed."""
+        return self.in_regions & ~self.locked_out
 
     def cells(self, shape: Flags) -> Cells:
-        """The cells of a shape that have water. The others only spare it corners."""
-        return frozenset(np.flatnonzero(shape & (self.area_km2 > 0)).tolist())
+        """The cells of a shape that are in the regions. The others only spare it corners."""
+        return frozenset(np.flatnonzero(shape & self.in_regions).tolist())
 
     def keeps_locks(self, shape: Flags) -> bool:
         """Whether the shape holds all that is locked in, and nothing that is locked out."""
         return not ((self.locked_in & ~shape) | (self.locked_out & shape)).any()
 
     def allows(self, shape: Flags) -> bool:
-        """Whether the shape closes some water, and keeps to the locks and to the limits on area and corners."""
-        within = 0 < self.area_km2[shape].sum() <= self.most_km2
+        """Whether the shape reaches the regions, and keeps to the locks and to the limits on area and corners."""
+        within = self.area_km2[shape].sum() <= self.most_km2 and self.in_regions[shape].any()
         return bool(within and self.keeps_locks(shape) and corners(shape) <= self.most_corners)
 
     @cached_property
@@ -62,7 +66,7 @@ class PlanningUnits:
 
     @cached_property
     def _boxes(self) -> Ints:
-        """The boxes that may be closed, and have water along each side."""
+        """The boxes that may be closed, and reach the regions along each side."""
         rng = np.random.default_rng(0)
         boxes = boxes_on(*self.free.shape, rng)
         boxes = boxes[:, (box_sums(self.area_km2, boxes) <= self.most_km2) & (box_sums(self.locked_out, boxes) == 0)]

@@ -7,36 +7,42 @@ from matplotlib.ticker import PercentFormatter
 
 from geoprawn.plots.chart import Chart, outline
 from geoprawn.plots.style import COLOURS, SCALE, panels
+from geoprawn.report.numbers import change, percent
 
 
 def closure_figure(chart: Chart, title: str) -> Figure:
-    """The closed water, filled in, since an outline with bays and holes does not show which side is closed."""
-    figure, (axes,) = panels(1, 1, chart.aspect, min(7.0, 5 / chart.aspect))
+    """The closed water, filled in."""
+    figure, (axes,) = panels(1, 1, chart.aspect, min(5.0, 5 / chart.aspect))
     for area in chart.closures.values():
         axes.add_artist(PathPatch(outline(area), facecolor=COLOURS[1], alpha=0.3, linewidth=0))
     chart.draw(axes, title)
     return figure
 
 
-def tradeoff_figure(table: pd.DataFrame, limit: float, lost: str = "catch") -> Figure:
-    """The rows of ``tradeoff.csv``, up to a few times the limit on lost catch."""
-    figure, (axes,) = panels(1, 1, 0.5, 7.5)
-    shown, chosen = table[table["catch_loss"] <= max(4 * limit, 0.15)], table[table["recommended"]]
-    axes.step(shown["catch_loss"], shown["spawner_gain"], where="post", color="grey", linewidth=0.8)
-    dots = axes.scatter(shown["catch_loss"], shown["spawner_gain"], 14, shown["area_km2"], cmap=SCALE, zorder=3)
-    axes.plot(
-        chosen["catch_loss"],
-        chosen["spawner_gain"],
-        "*",
-        color=COLOURS[1],
-        markersize=15,
-        label="recommended",
-        zorder=4,
-    )
-    axes.axvline(limit, color=COLOURS[1], linestyle="--", linewidth=0.8, label="limit")
-    axes.set(xlabel=f"{lost.capitalize()} lost (below zero, it rises)", ylabel="Spawners gained")
+def tradeoff_figure(
+    table: pd.DataFrame, answer: pd.DataFrame, cut: pd.Series | None, limit: float, lost: str, interval: str
+) -> Figure:
+    """The rows of ``tradeoff.csv``, the `answer` from `gain_and_loss`, and any row of ``equivalent_cut.csv``."""
+    figure, (axes,) = panels(1, 1, 0.72, 5.6)
+    others = table[~table["recommended"]]
+    if len(others):
+        axes.step(others["catch_loss"], others["spawner_gain"], where="post", color="grey", linewidth=0.8)
+        dots = axes.scatter(
+            others["catch_loss"], others["spawner_gain"], 22, others["area_km2"], cmap=SCALE, label="Other closures"
+        )
+        dots.set_zorder(3)
+        figure.colorbar(dots, ax=axes, label="Area closed (km²)")
+    (gain, *gains), (loss, *losses) = answer.to_numpy().tolist()
+    named = f"Recommended: spawners {change(gain)}, {lost} {change(-loss)}"
+    axes.plot(loss, gain, "*", color=COLOURS[1], markeredgecolor="white", markersize=17, label=named, zorder=4)
+    if gains[0] < gains[1]:
+        axes.plot(losses, [gain] * 2, [loss] * 2, gains, color=COLOURS[1], linewidth=1)[0].set_label(f"Its {interval}")
+    if cut is not None:
+        named = f"{percent(-cut['effort_change'])} less effort instead: catch {change(cut['catch_change'])}"
+        axes.plot(-cut["catch_change"], gain, "D", color=COLOURS[6], fillstyle="none", label=named, zorder=5)
+    axes.axvline(limit, color="grey", linestyle="--", linewidth=0.8, label=f"The limit: {limit * 100:g}% lost")
+    axes.set(xlabel=f"{lost.capitalize()} lost (%; below zero, it rises)", ylabel="Spawners gained (%)")
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(PercentFormatter(1))
-    axes.legend(loc="lower right")
-    figure.colorbar(dots, ax=axes, label="Area closed (km²)")
+        axis.set_major_formatter(PercentFormatter(1, symbol=None))
+    figure.legend(loc="outside upper left")
     return figure

@@ -3,9 +3,12 @@
 from dataclasses import replace
 from functools import partial
 
+import pandas as pd
+
 from geoprawn.design.plots import closure_figure, tradeoff_figure
-from geoprawn.design.results import LIMITED, limited_metric
-from geoprawn.report.numbers import number
+from geoprawn.design.results import LIMITED, gain_and_loss, limited_metric
+from geoprawn.errors import plural
+from geoprawn.report.numbers import interval_label, number
 from geoprawn.report.page import Page, Picture, Section, TableBlock
 from geoprawn.study.report.study import study_page
 from geoprawn.study.results import StudyResults
@@ -14,11 +17,13 @@ from geoprawn.study.results import StudyResults
 def _sentence(results: StudyResults) -> str:
     """What is recommended, and for what."""
     asked, chosen = results.settings["design"], results.tables["tradeoff"].query("recommended").iloc[0]
-    lost = LIMITED[limited_metric(results)]
+    lost, corners = LIMITED[limited_metric(results)], results.tables["corners"]
     when = chosen["months"] if chosen["months"] == "all year" else f"in {chosen['months']}"
+    polygons = corners.loc[corners["ring"].str.startswith("closure"), "ring"].nunique()
     return (
         f"For the most {asked['species']} spawners with at most {asked['max_catch_loss'] * 100:g}% of its {lost} lost, "
-        f"the best closure found shuts {number(chosen['area_km2'])} km² {when}."
+        f"the best closure found shuts {number(chosen['area_km2'])} km² {when}: {plural(polygons, 'polygon')} with "
+        f"{len(corners)} corners{' in all' * (polygons > 1)}."
     )
 
 
@@ -33,18 +38,30 @@ def _map(results: StudyResults) -> Picture:
     )
 
 
+def _equivalent_cut(results: StudyResults, species: str) -> pd.Series | None:
+    """The species' row of ``equivalent_cut.csv``, if a cut would do and it is the catch that is limited."""
+    cuts = results.tables["equivalent_cut"]
+    cuts = cuts[(cuts["species"] == species) & (cuts["effort_change"] < 0)]
+    return cuts.iloc[0] if len(cuts) and limited_metric(results) == "catch" else None
+
+
 def _section(results: StudyResults) -> Section:
-    """The trade-off curve, and the corners."""
+    """The corners, and the trade-off curve."""
+    asked, lost = results.settings["design"], LIMITED[limited_metric(results)]
+    answer, cut = gain_and_loss(results, asked["species"]), _equivalent_cut(results, asked["species"])
     caption = (
-        "The closures that no other beat on both counts, at best estimates and on cells. They were chosen on these "
-        "figures, so rely on the winner's own run. The curve was searched less far from the limit."
+        "The star is the answer above. The dots are the search's other best closures, from a shorter run on its own "
+        "cells. One may lie above the star if it is too near the limit, or gains little more for more corners."
     )
-    lost = LIMITED[limited_metric(results)]
-    draw = partial(tradeoff_figure, results.tables["tradeoff"], results.settings["design"]["max_catch_loss"], lost)
+    if cut is not None:
+        caption += " The diamond is the cut in effort that gives the same spawners: left of the star, it costs less."
+    interval = interval_label(results.level).strip()
+    draw = partial(tradeoff_figure, results.tables["tradeoff"], answer, cut, asked["max_catch_loss"], lost, interval)
     corners = TableBlock(
-        results.tables["corners"], "Corners of the closure (WGS 84), also in closure.geojson", folded=True
+        results.tables["corners"],
+        "Corners of the closure (WGS 84), joined along meridians and parallels. They are also in closure.geojson.",
     )
-    return Section(f"Spawners against {lost}", [Picture("tradeoff", draw, caption, results.simulated), corners])
+    return Section("The recommended closure", [Picture("tradeoff", draw, caption, results.simulated), corners])
 
 
 def design_page(results: StudyResults) -> Page:

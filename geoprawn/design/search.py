@@ -31,6 +31,14 @@ class Candidate(NamedTuple):
     months: Months
 
 
+class _Aim(NamedTuple):
+    """The limits that a turn of the search works to, and the spawners that a share of catch buys there."""
+
+    most_loss: float
+    most_km2: float
+    price: float
+
+
 Evaluator = Callable[[Sequence[Candidate]], Floats]  # the gain in spawners and the loss of catch of each, as shares
 
 
@@ -64,6 +72,7 @@ class Search:
         self.tried: dict[Candidate, tuple[float, float]] = {}
         self.shapes: dict[Cells, Flags] = {}
         self.corners: dict[Cells, int] = {}
+        self.area_km2: dict[Cells, float] = {}
         self.spent = 0
         self._scores: dict[Candidate, tuple[float, float]] = {}  # also of some that break a limit
         self._explored: set[Candidate] = set()
@@ -84,6 +93,7 @@ class Search:
                 cells, count = self.units.cells(shape), corners(shape)
                 if cells not in self.shapes or (count, shape.sum()) < (self.corners[cells], self.shapes[cells].sum()):
                     self.shapes[cells], self.corners[cells] = shape, count
+                    self.area_km2[cells] = float(self.units.area_km2[shape].sum())
                 candidates.append(Candidate(cells, months))
         self._score(candidates)
         self.tried.update((candidate, self._scores[candidate]) for candidate in candidates)
@@ -95,7 +105,7 @@ class Search:
         for part in self.spans if len(self.spans) == 1 else [span for span in self.spans if len(span) == 1]:
             if cells:
                 self._alone[part[0]][:, units.free] = self._score([Candidate(cell, part) for cell in cells]).T
-        most = min(units.most_km2, units.area_km2[units.free].sum())
+        most = min(units.most_km2, units.area_km2[~units.locked_out].sum())
         seeds = []
         for span in self.spans:
             gain = self._alone[list(span), 0].sum(axis=0)
@@ -103,9 +113,13 @@ class Search:
             seeds += [(units.with_best_box(cores[-1], gain, share * most), span) for share in _SIZES]
         self._try(seeds)
 
-    def best(self, limit: float, most_corners: float = np.inf) -> Candidate | None:
+    def best(self, limit: float, most_km2: float = np.inf, most_corners: float = np.inf) -> Candidate | None:
         """The closure of most gain whose loss is within the limit. Of equals, the simplest and least stands."""
-        within = [c for c, (_, loss) in self.tried.items() if loss <= limit and self.corners[c.cells] <= most_corners]
+        within = [
+            c
+            for c, (_, loss) in self.tried.items()
+            if loss <= limit and self.area_km2[c.cells] <= most_km2 and self.corners[c.cells] <= most_corners
+        ]
         return min(
             within, key=lambda c: (-self.tried[c][0], self.corners[c.cells], len(c.cells), len(c.months)), default=None
         )
@@ -123,17 +137,17 @@ class Search:
                 return candidate
             candidate = same
 
-    def improve(self, limit: float, until: int) -> None:
-        """Try closures `until` about so many have been, most of them near the limit and the rest along the curve."""
+    def improve(self, limit: float, until: float, most_km2: float = np.inf) -> None:
+        """Try closures `until` about so many have been, most of them near the limits and the rest along the curve."""
         first = self.spent
         for stage in track(range(1, _STAGES + 1), "Searching"):
             while self.spent < first + (until - first) * stage / _STAGES and len(self._explored) < len(self.tried):
                 least = self.spent + _LEAST_TURN
-                self._explore(*self._next(limit))
+                self._explore(*self._next(limit, min(most_km2, self.units.most_km2)))
                 self.spent = max(self.spent, least)
 
-    def _next(self, limit: float) -> tuple[Candidate, float, float]:
-        """The closure to explore, the limit to explore it for, and the spawners that a share of catch buys there."""
+    def _next(self, limit: float, most_km2: float) -> tuple[Candidate, _Aim]:
+        """The closure to explore, and what for."""
         candidates, (gain, loss) = list(self.tried), np.array(list(self.tried.values())).T
         price = max(np.ptp(gain), 1e-9) / max(np.ptp(loss), 1e-9)
         self._turn += 1
@@ -141,16 +155,18 @@ class Search:
         if turn == 0:
             limit = self._rng.uniform(min(loss.min(), 0), max(3 * limit, 0.1))
         merit = gain - np.maximum(loss - limit, 0) * price * (5 if turn == 3 else 1e6)
+        merit -= 1e9 * np.array([self.area_km2[candidate.cells] > most_km2 for candidate in candidates])
         if turn == 2:
             # Other months may be better once their cells have been fitted to them.
-            spans = np.array([self.spans.index(candidate.months) for candidate in candidates])
+            number = {span: index for index, span in enumerate(self.spans)}
+            spans = np.array([number[candidate.months] for candidate in candidates])
             best = np.array([merit[spans == span].max(initial=-np.inf) for span in range(len(self.spans))])
             rank = min(self._rng.geometric(0.2), len(best)) - 1
             if (among := waiting & (spans == np.argsort(-best, kind="stable")[rank])).any():
                 waiting = among
-        return candidates[int(np.where(waiting, merit, -np.inf).argmax())], limit, price
+        return candidates[int(np.where(waiting, merit, -np.inf).argmax())], _Aim(limit, most_km2, price)
 
-    def _explore(self, candidate: Candidate, limit: float, price: float) -> None:
+    def _explore(self, candidate: Candidate, aim: _Aim) -> None:
         self._explored.add(candidate)
         units, shape, months = self.units, self.shapes[candidate.cells], candidate.months
         single = [*edges_moved(shape, -1), *edges_moved(shape, 1), *pieces_moved(shape)]
@@ -159,12 +175,12 @@ class Search:
         # Those beyond the limit on area are scored too, since another change may make room for them.
         single = [other for other in single if units.keeps_locks(other) and (other != shape).any()]
         changed = [*single, *edges_moved(shape, -2), *edges_moved(shape, 2)]
-        changed += self._together(candidate, single, limit, price)
-        changed += [self._rebuilt(shape, months, price) for _ in range(_REBUILT)]
+        changed += self._together(candidate, single, aim)
+        changed += [self._rebuilt(shape, months, aim) for _ in range(_REBUILT)]
         shifted = [(shape, span) for span in self.spans if len(set(span) ^ set(months)) <= 2]
         self._try([*((other, months) for other in changed), *shifted])
 
-    def _together(self, candidate: Candidate, single: list[Flags], limit: float, price: float) -> Iterator[Flags]:
+    def _together(self, candidate: Candidate, single: list[Flags], aim: _Aim) -> Iterator[Flags]:
         """The twos and threes of the single changes that would do best if their effects added up."""
         units, shape, score = self.units, self.shapes[candidate.cells], np.array(self.tried[candidate])
         single = [single[index] for index in self._rng.permutation(len(single))[:_MOST_COMBINED]]
@@ -173,13 +189,14 @@ class Search:
         added = np.array([units.area_km2[other].sum() - area for other in single])
         for count in range(2, min(len(single), 3) + 1):
             sets = np.array(list(combinations(range(len(single)), count)))
-            sets = sets[area + added[sets].sum(axis=1) <= units.most_km2 + 1e-6]
+            sets = sets[area + added[sets].sum(axis=1) <= aim.most_km2 + 1e-6]
             gain, loss = (score + effect[sets].sum(axis=1)).T
-            order = np.argsort(np.maximum(loss - limit, 0) * price * 1e3 - gain, kind="stable")[: 10 * _TOGETHER]
+            cost = np.maximum(loss - aim.most_loss, 0) * aim.price * 1e3 - gain
+            order = np.argsort(cost, kind="stable")[: 10 * _TOGETHER]
             joined = (shape ^ np.any([single[index] != shape for index in chosen], axis=0) for chosen in sets[order])
             yield from islice(filter(units.allows, joined), _TOGETHER)
 
-    def _rebuilt(self, shape: Flags, months: Months, price: float) -> Flags:
+    def _rebuilt(self, shape: Flags, months: Months, aim: _Aim) -> Flags:
         """A part of the shape, or none, built up again from the boxes whose cells do most good alone."""
         units, rng = self.units, self._rng
         row, column = rng.permutation(np.argwhere(shape))[0]
@@ -195,11 +212,8 @@ class Search:
         if not units.keeps_locks(kept):
             kept = kept | units.cores[rng.integers(len(units.cores))]
         gain, loss = self._alone[list(months)].sum(axis=0)
-        worth = (gain - rng.choice(_PRICES) * price * loss) * rng.lognormal(0, 0.2, shape.shape)
-        area, goal = (
-            units.area_km2[kept].sum(),
-            min(units.area_km2[shape].sum() * rng.lognormal(0.2, 0.3), units.most_km2),
-        )
+        worth = (gain - rng.choice(_PRICES) * aim.price * loss) * rng.lognormal(0, 0.2, shape.shape)
+        area, goal = units.area_km2[kept].sum(), units.area_km2[shape].sum() * rng.lognormal(0.2, 0.3)
         for share in [*np.sort(rng.uniform(0.2, 1, rng.integers(3))), 1.0]:
-            kept = units.with_best_box(kept, worth, area + share * (goal - area))
+            kept = units.with_best_box(kept, worth, area + share * (min(goal, aim.most_km2) - area))
         return kept

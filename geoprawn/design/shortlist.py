@@ -1,5 +1,7 @@
 """From a search at best estimates to a few closures that are run with uncertainty, and the choice among them."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,12 +11,14 @@ from geoprawn.design.search import Candidate, Search
 from geoprawn.numerics import Floats
 from geoprawn.simulation.conditioning import DRAWS
 
-_FIRST_PART = 0.6  # of the candidates, before the limit is checked under uncertainty
-_MARGIN_ERRORS = 2.0  # standard errors of a median
+_PARTS = (0.5, 0.75)  # of the candidates, after each of which the limit is checked under uncertainty
+_CORRECTION = 0.75  # of a bound's distance from the limit, since the allowance grows with the loss
+_ALLOWANCE = 1.28  # standard deviations, which is nine chances in ten
 _RESAMPLES = 400
-_ALONG_CURVE = 10  # closures
-_NEAR_LIMIT = (-0.02, -0.01, -0.005, 0.005, 0.01)  # other limits whose best closures are run too
-_AS_GOOD = 0.98  # of the best gain, at which a shape with fewer corners is preferred
+_ALONG_CURVE = 9  # closures
+_NEAR_LIMIT = (-0.01, -0.005, 0, 0.005, 0.01)  # other limits whose best closures are run too
+_SMALLER = (0.75, 0.5)  # of the leader's area
+_AS_GOOD, _AS_SMALL = 0.95, 1.2  # of the best gain, and of the least area that gives it
 _MOST_RETREATS = 6
 
 
@@ -30,55 +34,65 @@ def error_of_median(values: Floats) -> float:
 
 @dataclass(frozen=True)
 class Shortlist:
-    """Closures from a search, with the `medians` of their gain and loss, and upper `bounds` on the median loss."""
+    """Closures from a search, with the `medians` of their gain and loss, and `bounds` on the loss.
+
+    A search favours closures whose loss the maps happen to understate. So a bound adds to the median an allowance for
+    the error in the maps, which the `map_screener` measures, and for the median's own error.
+    """
 
     search: Search
     screener: CandidateEvaluator
+    map_screener: CandidateEvaluator
     medians: dict[Candidate, tuple[float, float]] = field(default_factory=dict)
     bounds: dict[Candidate, float] = field(default_factory=dict)
 
-    @classmethod
-    def of(cls, search: Search, screener: CandidateEvaluator, limit: float, candidates: int) -> "Shortlist":
-        """Run the search. Part of the way through, its limit is corrected by what uncertainty does to its leader."""
-        shortlist, aim = cls(search, screener), limit
+    def fill(self, limit: float, candidates: int) -> None:
+        """Run the search. Its limit is corrected by its leader's bound, and it ends on smaller closures."""
+        search, aim = self.search, limit
         search.start()
-        search.improve(limit, round(_FIRST_PART * candidates))
-        for leader in shortlist._add([search.best(limit)]):
-            if (bound := shortlist.bounds[leader]) > limit or search.best(np.inf) != search.best(limit):
-                aim -= bound - search.tried[leader][1]
-        search.improve(aim, candidates)
-        if search.tried:
-            least = min(loss for gain, loss in search.tried.values())
-            along = np.linspace(max(least, -_widest(limit)), _widest(limit), _ALONG_CURVE).tolist()
-            leaders = [search.best(other) for other in [least, *along, *(aim + step for step in _NEAR_LIMIT)]]
-            shortlist._add(leaders + [search.best(aim, most) for most in range(4, search.units.most_corners + 1, 2)])
-        return shortlist
+        for part in _PARTS:
+            search.improve(aim, part * candidates)
+            for leader in self._add([search.best(aim)]):
+                if self.bounds[leader] > limit or search.best(np.inf) != search.best(aim):
+                    aim = search.tried[leader][1] + _CORRECTION * (limit - self.bounds[leader])
+        if not search.tried:
+            return
+        least, widest = min(loss for _, loss in search.tried.values()), max(3 * limit, 0.1)
+        first = search.best(aim := max(aim, least))
+        assert first is not None
+        smaller = [share * search.area_km2[first.cells] for share in _SMALLER]
+        for most_km2, part in zip(smaller, np.linspace(_PARTS[-1], 1, len(smaller) + 1)[1:], strict=True):
+            search.improve(aim, part * candidates, most_km2)
+        along = np.linspace(max(least, -widest), widest, _ALONG_CURVE).tolist()
+        self._add(
+            [search.best(other) for other in [least, *along, *(aim + step for step in _NEAR_LIMIT)]]
+            + [search.best(aim + step, most_km2) for most_km2 in smaller for step in (-0.005, 0, 0.005)]
+            + [search.best(aim, most_corners=most) for most in range(4, search.units.most_corners, 2)]
+        )
 
-    def _add(self, candidates: list[Candidate | None]) -> list[Candidate]:
+    def _add(self, candidates: Sequence[Candidate | None]) -> list[Candidate]:
         trimmed = [self.search.trimmed(candidate) for candidate in dict.fromkeys(candidates) if candidate is not None]
         if new := [candidate for candidate in dict.fromkeys(trimmed) if candidate not in self.medians]:
-            for candidate, (gain, loss) in zip(new, self.screener.by_replicate(new).swapaxes(1, 2), strict=True):
-                self.medians[candidate] = float(np.median(gain).round(10)), float(np.median(loss).round(10))
-                self.bounds[candidate] = self.medians[candidate][1] + _MARGIN_ERRORS * error_of_median(loss)
+            runs, map_sd = self.screener.by_replicate(new), self.map_screener.by_replicate(new)[..., 1].std(axis=1)
+            for candidate, scores, sd in zip(new, runs, map_sd, strict=True):
+                gain, loss = np.median(scores, axis=0).round(10).tolist()
+                self.medians[candidate] = gain, loss
+                self.bounds[candidate] = loss + _ALLOWANCE * math.hypot(sd, error_of_median(scores[:, 1]))
         return trimmed
 
     def choice(self, limit: float) -> Candidate | None:
-        """Of the closures that gain nearly the most within the limit, the one with fewest corners."""
+        """Of the closures that gain nearly the most with a bound within the limit, the least and simplest."""
         search, aim = self.search, limit
         for retreat in range(_MOST_RETREATS):
             leaders = self._add([search.best(aim)])
             if not leaders or (excess := self.bounds[leaders[0]] - limit) <= 0:
                 break
-            aim = search.tried[leaders[0]][1] - max(excess, 1e-3 * 2**retreat)
+            aim = search.tried[leaders[0]][1] - max(_CORRECTION * excess, 1e-3 * 2**retreat)
         gains = {
             candidate: gain
             for candidate, (gain, _) in self.medians.items()
-            if gain > 0 and self.bounds[candidate] <= limit and search.tried[candidate][1] < 1
+            if gain > 0 and self.bounds[candidate] <= limit and search.tried[candidate][1] < 1  # no quota is missed
         }
-        good = [candidate for candidate, gain in gains.items() if gain >= _AS_GOOD * max(gains.values())]
-        return min(good, key=lambda c: (search.corners[c.cells], -gains[c], len(c.cells)), default=None)
-
-
-def _widest(limit: float) -> float:
-    """The loss up to which the trade-off curve is traced."""
-    return max(3 * limit, 0.1)
+        good = {c: search.area_km2[c.cells] for c, gain in gains.items() if gain >= _AS_GOOD * max(gains.values())}
+        small = [candidate for candidate, area in good.items() if area <= _AS_SMALL * min(good.values())]
+        return min(small, key=lambda candidate: (search.corners[candidate.cells], -gains[candidate]), default=None)

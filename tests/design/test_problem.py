@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 from geoprawn.design.evaluator import NO_CELL
+from geoprawn.design.outline import outline_of
 from geoprawn.design.search import Candidate
-from geoprawn.design.workflows.closure import error_of_median
+from geoprawn.design.shortlist import error_of_median
 from geoprawn.design.workflows.problem import DesignProblem, DesignSettings
 from geoprawn.feedback import collect_notes
 from geoprawn.simulation.conditioning import DRAWS
@@ -46,11 +47,12 @@ def surveyed_study(folder, conditioning, space=""):
 def test_a_candidate_scores_as_its_polygon_does(tmp_path, conditioning, displaced, space):
     with collect_notes():
         data = surveyed_study(tmp_path, conditioning, space)
-        problem = DesignProblem.of(data, DesignSettings(species="prawn", effort=EFFORT, displaced=displaced))
-        units = problem.units
-        northeast = (units.column >= units.column.max() - 2) & (units.row == units.row[units.area_km2 > 100].min())
-        candidate = Candidate(frozenset(np.flatnonzero(northeast).tolist()), MONTHS)
-        polygon = problem.polygon(candidate)
+        problem = DesignProblem.of(
+            data, DesignSettings(species="prawn", effort=EFFORT, displaced=displaced, grid_minutes=15)
+        )
+        lon, lat = problem.lattice.centres
+        northeast = ((lon > 150.75) & (abs(lat + 19.625) < 0.1)).reshape(problem.lattice.shape)
+        candidate, polygon = Candidate(problem.units.cells(northeast), MONTHS), outline_of(problem.lattice, northeast)
         pair = closure_scenarios(polygon, MONTHS, EFFORT, displaced=displaced)
         comparison = Comparison(pair, {"closed": "open"}, data.study.simulation)
         areas = {"closure": data.space.water_in(polygon, "that was given")}

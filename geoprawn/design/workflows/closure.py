@@ -76,7 +76,7 @@ def design_closure(
     lock_in, lock_out : GeoDataFrame, str, Path, or a list of them, optional
         Regions by name, or polygons, that must be closed, and that must stay open.
     max_area_km2 : float, optional
-        The most of the regions' water to close, in km².
+        The most water to close, in km². Any that the polygons take in beyond the regions counts too.
     max_corners : int, default 12
         The most corners that the closure's polygons may have in all. 4 gives one rectangle.
     grid_minutes : float, optional
@@ -143,7 +143,9 @@ def _places(given: FileOrFrame | Sequence[FileOrFrame]) -> list[FileOrFrame]:
 def search_closures(data: StudyData, problem: DesignProblem, request: DesignSettings) -> Shortlist:
     """The search, and its best closures run with uncertainty."""
     search = Search(problem.units, problem.spans, problem.evaluator, data.study.simulation.seed)
-    return Shortlist.of(search, problem.screener, request.max_catch_loss, request.candidates)
+    shortlist = Shortlist(search, problem.screener, problem.map_screener)
+    shortlist.fill(request.max_catch_loss, request.candidates)
+    return shortlist
 
 
 def _evaluated(
@@ -208,7 +210,7 @@ def _tradeoff(shortlist: Shortlist, winner: Candidate, gain: float, loss: float)
     rows = [
         (
             *score[::-1],
-            search.units.area_km2[search.shapes[candidate.cells]].sum(),
+            search.area_km2[candidate.cells],
             months_text(candidate.months),
             candidate == winner,
             search.corners[candidate.cells],

@@ -1,10 +1,9 @@
 """A study and a request, as planning units to search and an evaluator of candidate closures."""
 
-import math
-from bisect import bisect_left
 from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
+import geopandas as gpd
 import numpy as np
 import shapely
 from numpy.typing import NDArray
@@ -26,17 +25,18 @@ from geoprawn.simulation.larval_reference import fit_with_larvae
 from geoprawn.simulation.model import OperatingModel
 from geoprawn.simulation.settings import Closure, Scenario
 from geoprawn.space.pieces import Pieces
-from geoprawn.space.projection import KM2
+from geoprawn.space.projection import KM2, LONLAT, project
 from geoprawn.study.operating_model.builder import ModelBuilder, SpatialModel
-from geoprawn.study.operating_model.cells import cells_in, coarsened, cut_by_cells, grid_minutes
+from geoprawn.study.operating_model.cells import cells_in, cut_by_cells, grid_minutes
 from geoprawn.study.operating_model.draws import with_plausible_draws
 from geoprawn.study.operating_model.turnbull import cut_study, turnbull_model
 from geoprawn.study.read.data import StudyData
 from geoprawn.study.read.settings import StudySettings
 
-_USUAL_CELLS, _MOST_CELLS = 200, 600
+_USUAL_CELLS, _MOST_CELLS = 240, 600
 _FEWEST_CLOSED = 8  # cells that the limit on area should hold
 _ROUND_MINUTES = (0.1, 0.25, 0.5, 1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, *range(60, 1201, 60))
+_SPATIAL_SOURCES = ("maps", "movement", "fleet")
 _SCREENING_REPLICATES = 4 * DRAWS
 _SCREENING_SEEDS = 2**40  # added to the study's seed, so that the shortlist is not ranked on the answer's replicates
 _REGIONS = "all the regions"
@@ -87,7 +87,8 @@ class DesignSettings(Settings):
 class DesignProblem:
     """The model on cells, and what may be closed in it. `cell` is the planning unit of each place, or `NO_CELL`.
 
-    The `evaluator` runs closures at best estimates, and the `screener` with uncertainty.
+    The `evaluator` runs closures at best estimates, and the `screener` with all uncertainty. The `map_screener` has only
+    that of where the stock and the fleet are and go.
     """
 
     model: OperatingModel
@@ -97,6 +98,7 @@ class DesignProblem:
     spans: list[Months]
     evaluator: CandidateEvaluator
     screener: CandidateEvaluator
+    map_screener: CandidateEvaluator
 
     @classmethod
     def of(cls, data: StudyData, request: DesignSettings) -> "DesignProblem":
@@ -124,19 +126,24 @@ class DesignProblem:
         shared = fitted.reference.catchability, cell, species, scenario, study.simulation.years, shut_out
         evaluator = CandidateEvaluator(model, *shared)
         screener = CandidateEvaluator(uncertain, *shared, _SCREENING_REPLICATES, seed)
-        return cls(model, cell, lattice, units, spans, evaluator, screener)
+        map_screener = CandidateEvaluator(uncertain, *shared, DRAWS, seed, _SPATIAL_SOURCES)
+        return cls(model, cell, lattice, units, spans, evaluator, screener, map_screener)
 
 
 def _round_minutes(data: StudyData, most_km2: float | None) -> float:
-    """A side of cells that a notice can state: about the movement grid's, or less if the closure must be small."""
-    zones = data.space.zones
-    usual = coarsened(zones, grid_minutes(data.study), _USUAL_CELLS)
-    index = min(bisect_left(_ROUND_MINUTES, usual - 1e-9), len(_ROUND_MINUTES) - 1)
-    share = min((most_km2 or math.inf) * KM2 / zones.domain.area, 1)
-    counts = [cells_in(zones.domain, zones, minutes) for minutes in _ROUND_MINUTES]
-    while index and share * counts[index] < _FEWEST_CLOSED and counts[index - 1] <= _MOST_CELLS:
-        index -= 1
-    return _ROUND_MINUTES[index]
+    """A side of cells that a notice can state. It is the logbook's or the movement grid's if that gives enough cells."""
+    study, zones = data.study, data.space.zones
+    own = (study.logbook and study.logbook.grid_minutes) or grid_minutes(study)
+    cells = {minutes: cells_in(zones.domain, zones, minutes) for minutes in _ROUND_MINUTES}
+    usual = [minutes for minutes, count in cells.items() if count <= _USUAL_CELLS] or [_ROUND_MINUTES[-1]]
+    mapped = bool(data.layers) or data.logbook is not None  # if not, finer cells would all be alike
+    if own in usual and (cells[own] >= _USUAL_CELLS / 2 or not mapped):
+        usual = [own]
+    if most_km2 is None:
+        return usual[0]
+    share = most_km2 * KM2 / zones.domain.area
+    finer = [minutes for minutes, count in cells.items() if minutes <= usual[0] and count <= _MOST_CELLS] or usual
+    return max((minutes for minutes in finer if share * cells[minutes] >= _FEWEST_CLOSED), default=finer[0])
 
 
 def _cropped(lattice: Lattice, cell: NDArray[np.intp]) -> tuple[Lattice, NDArray[np.intp]]:
@@ -158,7 +165,17 @@ def _planning_units(
         warn(f"Areas locked in and locked out share {plural(both, 'cell')}, which were kept open.")
     if locked_out[area > 0].all():
         raise InputError("Every cell is locked out. Lock out less, or lower --grid-minutes.")
-    return PlanningUnits(area, locked_in & ~locked_out, locked_out, request.max_area_km2 or np.inf, request.max_corners)
+    limits = request.max_area_km2 or np.inf, request.max_corners
+    return PlanningUnits(_water_km2(data, lattice), area > 0, locked_in & ~locked_out, locked_out, *limits)
+
+
+def _water_km2(data: StudyData, lattice: Lattice) -> Floats:
+    """All that a notice would close in each cell, within the regions or beyond them: its area, less any land."""
+    zones, land = data.space.zones, data.space.land
+    area = project(gpd.GeoDataFrame(geometry=lattice.boxes(), crs=LONLAT), zones.crs).area.to_numpy() / KM2
+    if land is not None and not land.is_empty:
+        area = area * np.maximum(1 - lattice.coverage_km2([land], zones).toarray().ravel() / lattice.area_km2, 0)
+    return area.reshape(lattice.shape)
 
 
 def _model_to_condition(
