@@ -33,8 +33,8 @@ from tests.worlds.world import ALWAYS
 
 # The terms of the test. A design passes if its true loss is within the limit and its true gain is above that of more
 # than 95% of the random closures, whatever they lose. All hold for the whole year, as the simulator's closures do.
-SHARE_OF_WATER, MOST_LOSS, RANDOM, BEATEN = 0.15, 0.05, 200, 0.95
-MOST_ASPECT = 3
+SHARE_OF_WATER, MOST_LOSS, RANDOM, BEATEN = 0.1, 0.05, 200, 0.95
+MOST_ASPECT, REPLICATES = 3, 200
 EFFORT, DEEP_KM2 = 12000, 1724
 
 # The search is all but reading the study and the winner's one full run.
@@ -58,8 +58,8 @@ def timed(name, work):
 for name in (whole, "_evaluated"):
     setattr(module, name, timed(name, getattr(module, name)))
 gp.design_closure(sys.argv[1], "tiger", **json.loads(sys.argv[2]))
-search = seconds[whole] - seconds["_evaluated"]
-pathlib.Path("figures.json").write_text(json.dumps({"CPU s of the search": search, "CPU s in all": time.process_time()}))
+figures = {"CPU s of the search": seconds[whole] - seconds["_evaluated"], "CPU s in all": time.process_time()}
+pathlib.Path("figures.json").write_text(json.dumps(figures))
 """
 
 
@@ -97,10 +97,11 @@ def judged(seed: int, cache: Path) -> bool:
     world = make_world(seed)
     sea, folder = world.population.sea, write(world, cache / str(seed))
     np.testing.assert_allclose(true_effects(world, [world.population.fleet.closed]), [[world.spawners, -world.catch]])
-    most_km2 = SHARE_OF_WATER * sea.water.sum() * sea.cell_east_km * sea.cell_north_km
+    water_km2 = sea.water.sum() * sea.cell_east_km * sea.cell_north_km
+    limits = {"max_catch_loss": MOST_LOSS, "max_area_km2": SHARE_OF_WATER * water_km2}
     try:
         with collect_notes():
-            results = gp.design_closure(folder, "stock", max_catch_loss=MOST_LOSS, max_area_km2=most_km2, months="1-12")
+            results = gp.design_closure(folder, "stock", months="1-12", replicates=REPLICATES, **limits)
     except InputError as refusal:
         print(f"| {seed} | refused: {refusal}")
         return False
@@ -139,13 +140,12 @@ def times(folder: Path) -> None:
     versions = {RELEASE: (unpacked(folder), folder / "then"), "now": (ROOT.resolve(), folder / "now")}
     for version in versions.values():
         _timed(*version, candidates=100, replicates=2, grid_minutes=24)
-    for title, options in {"No limit on area": {}, f"At most {DEEP_KM2:,} km²": {"max_area_km2": DEEP_KM2}}.items():
-        compare(title, {name: partial(_timed, *version, **options) for name, version in versions.items()}, 1)
+    compare("design", {name: partial(_timed, *version) for name, version in versions.items()}, 1)
 
 
 def example() -> None:
     print("| Limits | Closure | Corners | Spawners | Catch | The equivalent cut in effort | Its catch |")
-    for limits in ({}, {"max_area_km2": DEEP_KM2}, {"max_area_km2": DEEP_KM2, "max_corners": 4}):
+    for limits in ({}, {"max_area_km2": DEEP_KM2}):
         with collect_notes():
             tables = gp.design_closure(ROOT / "gis_data", "tiger", effort=EFFORT, **limits).tables
         told, cut = tables["tradeoff"].query("recommended").iloc[0], tables["equivalent_cut"].iloc[0]

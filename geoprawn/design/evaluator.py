@@ -25,11 +25,10 @@ _MOST_RUNS, _FEWEST_CANDIDATES = 256, 8  # in one task
 
 @dataclass(frozen=True)
 class _Trial:
-    """All that a worker needs. Each planning unit with water is a zone, and so is all that is never closed."""
+    """All that a worker needs."""
 
     model: OperatingModel
-    zone: Ints
-    unit_of_zone: Ints
+    cell: Ints  # by place
     plans: Plans
     drawn: Replicates
     start: Start
@@ -42,16 +41,19 @@ class _Trial:
         Under a quota that is the catch rate, and in a lone run it is 0 if the quota is missed.
         """
         plans = Plans._make(np.repeat(array, len(candidates), axis=0) for array in self.plans)
-        zones = self.unit_of_zone
+        # The kernel's time grows with its zones, so places that these candidates treat alike make one.
+        inside = np.array([np.isin(self.cell, list(candidate.cells)) for candidate in candidates])
+        closed, zone = np.unique(inside, axis=1, return_inverse=True)
         plans = plans._replace(
-            open=np.ones((*plans.open.shape[:-1], len(zones)), bool),
-            reopened=np.zeros((*plans.reopened.shape[:-1], len(zones)), bool),
+            open=np.ones((*plans.open.shape[:-1], closed.shape[1]), bool),
+            reopened=np.zeros((*plans.reopened.shape[:-1], closed.shape[1]), bool),
         )
-        for row, (cells, months) in enumerate(candidates):
-            closed = np.flatnonzero(np.isin(zones, list(cells)))
-            plans.open[row][(..., *np.ix_(np.array(months, int) - 1, np.array(self.fleets), closed))] = False
+        for row, (_, months) in enumerate(candidates):
+            shut = np.ix_(np.array(months, int) - 1, np.array(self.fleets), np.flatnonzero(closed[row]))
+            plans.open[row][(..., *shut)] = False
+        ground = self.model.ground._replace(zone=zone.ravel().astype(np.int64))
         drawn = replace(self.drawn, effort=np.repeat(self.drawn.effort, len(candidates), axis=0))
-        record = project(self.model, plans, drawn, self.start, ground=self.model.ground._replace(zone=self.zone))
+        record = project(self.model, plans, drawn, self.start, ground=ground)
         stock = record.stock[:, :, :, self.species]
         catch = stock[..., CATCH].mean(axis=2)
         if (np.isfinite(self.plans.quota_kg) & ~self.plans.quota_on_discards).any():
@@ -84,11 +86,8 @@ class CandidateEvaluator:
         vary, plans = vary if replicates > 1 else (), make_plans(model, [scenario])
         drawn = sample(model, catchability, [scenario], range(replicates), years, seed, vary)
         units = model.with_outside(cell.astype(float), NO_CELL).astype(np.int64)
-        unit_of_zone, zone = np.unique(units, return_inverse=True)
         fleets, start = fleets or range(len(model.fishery.fleets)), starting_state(model, drawn)
-        self._trial = _Trial(
-            model.prepared(), zone.astype(np.int64), unit_of_zone, plans, drawn, start, species, fleets
-        )
+        self._trial = _Trial(model.prepared(), units, plans, drawn, start, species, fleets)
         self._open = self._trial([Candidate(frozenset(), ())])[0]
         if replicates > 1 or self._open.all():
             return

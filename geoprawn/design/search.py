@@ -21,6 +21,8 @@ _PRICES = (0.0, 0.0, 0.3, 1.0, 3.0)  # of lost catch, in spawners, as multiples 
 _STEPS, _TOGETHER, _REBUILT = 16, 16, 12  # shapes of each kind in one turn
 _MOST_COMBINED = 48  # single changes
 _LEAST_TURN = 20  # closures that a turn counts as, so that a search ends where there are few to try
+_SEASON = 3  # months, for which a cell's own effect is found at once
+_BETTER = 1.005  # times the best gain so far
 _STAGES = 20
 
 
@@ -99,12 +101,15 @@ class Search:
         self.tried.update((candidate, self._scores[candidate]) for candidate in candidates)
 
     def start(self) -> None:
-        """Find what each cell does alone in each month, and from that build closures of several sizes for each span."""
+        """Find what each cell does alone by season, and from that build closures of several sizes for each span."""
         units, cores = self.units, self.units.cores
         cells = [frozenset([cell]) for cell in np.flatnonzero(units.free).tolist()]
-        for part in self.spans if len(self.spans) == 1 else [span for span in self.spans if len(span) == 1]:
-            if cells:
-                self._alone[part[0]][:, units.free] = self._score([Candidate(cell, part) for cell in cells]).T
+        months = max(self.spans, key=len)
+        for first in range(0, len(months), step := _SEASON if len(self.spans) > 1 else 12):
+            season = months[first : first + step]
+            alone = self._score([Candidate(cell, season) for cell in cells])
+            for month in season:
+                self._alone[month][:, units.free] = alone.T / len(season)
         most = min(units.most_km2, units.area_km2[~units.locked_out].sum())
         seeds = []
         for span in self.spans:
@@ -137,14 +142,21 @@ class Search:
                 return candidate
             candidate = same
 
-    def improve(self, limit: float, until: float, most_km2: float = np.inf) -> None:
-        """Try closures `until` about so many have been, most of them near the limits and the rest along the curve."""
-        first = self.spent
+    def improve(self, limit: float, until: float, most_km2: float = np.inf, patience: float = np.inf) -> None:
+        """Try closures `until` about so many have been, or `patience` of them in a row are hardly better.
+
+        Most are near the limits, and the rest lie along the trade-off curve.
+        """
+        first, most_km2 = self.spent, min(most_km2, self.units.most_km2)
+        record, since = 0.0, first
         for stage in track(range(1, _STAGES + 1), "Searching"):
-            while self.spent < first + (until - first) * stage / _STAGES and len(self._explored) < len(self.tried):
+            end = first + (until - first) * stage / _STAGES
+            while self.spent < min(end, since + patience) and len(self._explored) < len(self.tried):
                 least = self.spent + _LEAST_TURN
-                self._explore(*self._next(limit, min(most_km2, self.units.most_km2)))
+                self._explore(*self._next(limit, most_km2))
                 self.spent = max(self.spent, least)
+                if (leader := self.best(limit, most_km2)) and self.tried[leader][0] > _BETTER * record:
+                    record, since = self.tried[leader][0], self.spent
 
     def _next(self, limit: float, most_km2: float) -> tuple[Candidate, _Aim]:
         """The closure to explore, and what for."""

@@ -12,6 +12,7 @@ from geoprawn.numerics import Floats
 from geoprawn.simulation.conditioning import DRAWS
 
 _PARTS = (0.5, 0.75)  # of the candidates, after each of which the limit is checked under uncertainty
+_PATIENCE = 0.1  # of the candidates
 _CORRECTION = 0.75  # of a bound's distance from the limit, since the allowance grows with the loss
 _ALLOWANCE = 1.28  # standard deviations, which is nine chances in ten
 _RESAMPLES = 400
@@ -51,7 +52,7 @@ class Shortlist:
         search, aim = self.search, limit
         search.start()
         for part in _PARTS:
-            search.improve(aim, part * candidates)
+            search.improve(aim, part * candidates, patience=_PATIENCE * candidates)
             for leader in self._add([search.best(aim)]):
                 if self.bounds[leader] > limit or search.best(np.inf) != search.best(aim):
                     aim = search.tried[leader][1] + _CORRECTION * (limit - self.bounds[leader])
@@ -62,7 +63,7 @@ class Shortlist:
         assert first is not None
         smaller = [share * search.area_km2[first.cells] for share in _SMALLER]
         for most_km2, part in zip(smaller, np.linspace(_PARTS[-1], 1, len(smaller) + 1)[1:], strict=True):
-            search.improve(aim, part * candidates, most_km2)
+            search.improve(aim, part * candidates, most_km2, _PATIENCE * candidates / 2)
         along = np.linspace(max(least, -widest), widest, _ALONG_CURVE).tolist()
         self._add(
             [search.best(other) for other in [least, *along, *(aim + step for step in _NEAR_LIMIT)]]

@@ -29,7 +29,7 @@ def design(
     max_area_km2: Annotated[float | None, typer.Option(help="The most water to close.")] = None,
     max_corners: Annotated[int, typer.Option(help="The most corners, in all polygons. 4 gives a rectangle.")] = 12,
     grid_minutes: Annotated[float | None, typer.Option(help="The side of a cell, in place of the study's.")] = None,
-    candidates: Annotated[int, typer.Option(help="About how many closures to try.")] = 10_000,
+    candidates: Annotated[int, typer.Option(help="About the most closures to try.")] = 10_000,
     replicates: Replicates = None,
     seed: Seed = None,
     level: StudyLevel = None,

@@ -80,9 +80,10 @@ def design_closure(
     max_corners : int, default 12
         The most corners that the closure's polygons may have in all. 4 gives one rectangle.
     grid_minutes : float, optional
-        The side of the cells that closures are made of, in minutes of arc. By default there are about 200.
+        The side of the cells that closures are made of, in minutes of arc. By default it is a round
+        number that gives up to about 240 cells, or more for a small closure.
     candidates : int, default 10000
-        About how many closures to try.
+        About the most closures to try. The search ends sooner once it stops finding better ones.
     replicates : int, optional
         The number of replicates, in place of the study's.
     seed : int, optional

@@ -17,6 +17,7 @@ from geoprawn.feedback import collect_notes, inform, warn
 from geoprawn.io.months import parse_months
 from geoprawn.movement.lattice import Lattice
 from geoprawn.numerics import Flags, Floats
+from geoprawn.report.numbers import number
 from geoprawn.settings import Name, NotNegative, Positive, Settings
 from geoprawn.simulation.conditioning import DRAWS, with_draws
 from geoprawn.simulation.draws import SOURCES
@@ -33,7 +34,7 @@ from geoprawn.study.operating_model.turnbull import cut_study, turnbull_model
 from geoprawn.study.read.data import StudyData
 from geoprawn.study.read.settings import StudySettings
 
-_USUAL_CELLS, _MOST_CELLS = 240, 600
+_FEWEST_CELLS, _USUAL_CELLS, _MOST_CELLS = 85, 240, 600
 _FEWEST_CLOSED = 8  # cells that the limit on area should hold
 _ROUND_MINUTES = (0.1, 0.25, 0.5, 1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, *range(60, 1201, 60))
 _SPATIAL_SOURCES = ("maps", "movement", "fleet")
@@ -87,8 +88,8 @@ class DesignSettings(Settings):
 class DesignProblem:
     """The model on cells, and what may be closed in it. `cell` is the planning unit of each place, or `NO_CELL`.
 
-    The `evaluator` runs closures at best estimates, and the `screener` with all uncertainty. The `map_screener` has only
-    that of where the stock and the fleet are and go.
+    The `evaluator` runs closures at best estimates, and the `screener` with all uncertainty. The `map_screener` has
+    only that of where the stock and the fleet are and go.
     """
 
     model: OperatingModel
@@ -131,13 +132,13 @@ class DesignProblem:
 
 
 def _round_minutes(data: StudyData, most_km2: float | None) -> float:
-    """A side of cells that a notice can state. It is the logbook's or the movement grid's if that gives enough cells."""
+    """A side of cells that a notice can state. It is that of the study's own grid, if that has enough cells."""
     study, zones = data.study, data.space.zones
     own = (study.logbook and study.logbook.grid_minutes) or grid_minutes(study)
     cells = {minutes: cells_in(zones.domain, zones, minutes) for minutes in _ROUND_MINUTES}
     usual = [minutes for minutes, count in cells.items() if count <= _USUAL_CELLS] or [_ROUND_MINUTES[-1]]
     mapped = bool(data.layers) or data.logbook is not None  # if not, finer cells would all be alike
-    if own in usual and (cells[own] >= _USUAL_CELLS / 2 or not mapped):
+    if own in usual and (cells[own] >= _FEWEST_CELLS or not mapped):
         usual = [own]
     if most_km2 is None:
         return usual[0]
@@ -166,7 +167,14 @@ def _planning_units(
     if locked_out[area > 0].all():
         raise InputError("Every cell is locked out. Lock out less, or lower --grid-minutes.")
     limits = request.max_area_km2 or np.inf, request.max_corners
-    return PlanningUnits(_water_km2(data, lattice), area > 0, locked_in & ~locked_out, locked_out, *limits)
+    units = PlanningUnits(_water_km2(data, lattice), area > 0, locked_in & ~locked_out, locked_out, *limits)
+    if (least := units.area_km2[units.free].min()) > units.most_km2:
+        raise InputError(
+            f"No closure was found within --max-area-km2, since the least cell holds {number(least)} km². "
+            "Raise it, or lower --grid-minutes."
+        )
+    _ = units.cores  # which refuses locks that cannot be kept, before the model is conditioned
+    return units
 
 
 def _water_km2(data: StudyData, lattice: Lattice) -> Floats:
