@@ -27,10 +27,8 @@ def tradeoff_figure(
     others = table[~table["recommended"]]
     if len(others):
         axes.step(others["catch_loss"], others["spawner_gain"], where="post", color="grey", linewidth=0.8)
-        dots = axes.scatter(
-            others["catch_loss"], others["spawner_gain"], 22, others["area_km2"], cmap=SCALE, label="Other closures"
-        )
-        dots.set_zorder(3)
+        dots = axes.scatter(others["catch_loss"], others["spawner_gain"], 26, others["area_km2"], cmap=SCALE, vmin=0)
+        dots.set(label="Other closures", edgecolor="grey", linewidth=0.5, zorder=3)
         figure.colorbar(dots, ax=axes, label="Area closed (km²)")
     (gain, *gains), (loss, *losses) = answer.to_numpy().tolist()
     named = f"Recommended: spawners {change(gain)}, {lost} {change(-loss)}"
