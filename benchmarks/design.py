@@ -57,9 +57,11 @@ def timed(name, work):
     return run
 for name in (whole, "_evaluated"):
     setattr(module, name, timed(name, getattr(module, name)))
-gp.design_closure(sys.argv[1], "tiger", **json.loads(sys.argv[2]))
+results = gp.design_closure(sys.argv[1], "tiger", **json.loads(sys.argv[2]))
 figures = {"CPU s of the search": seconds[whole] - seconds["_evaluated"], "CPU s in all": time.process_time()}
 pathlib.Path("figures.json").write_text(json.dumps(figures))
+for name in {"tradeoff", "equivalent_cut"} & set(results.tables):
+    results.tables[name].to_csv(f"{name}.csv")
 """
 
 
@@ -127,9 +129,9 @@ def worlds(seeds: range, cache: Path) -> None:
     print(f"{sum(judged(seed, cache) for seed in seeds)} of {len(seeds)} pass")
 
 
-def _timed(tree: Path, folder: Path, **options: float) -> Figures:
+def _timed(tree: Path, folder: Path, **options: object) -> Figures:
     folder.mkdir(parents=True, exist_ok=True)
-    environment = {"PYTHONPATH": str(tree), "NUMBA_CACHE_DIR": str(folder / "cache"), "NUMBA_NUM_THREADS": "1"}
+    environment = {"PYTHONPATH": str(tree), "NUMBA_NUM_THREADS": "1"}
     arguments = ["-c", _TIMED_SEARCH, str(tree / "gis_data"), json.dumps({"effort": EFFORT, **options})]
     _, megabytes = in_new_process(arguments, environment, folder)
     return json.loads((folder / "figures.json").read_text()) | {"MB": megabytes}
@@ -137,9 +139,10 @@ def _timed(tree: Path, folder: Path, **options: float) -> Figures:
 
 def times(folder: Path) -> None:
     """Each version on its own example and on one thread, once its code is compiled."""
-    versions = {RELEASE: (unpacked(folder), folder / "then"), "now": (ROOT.resolve(), folder / "now")}
+    release = folder / RELEASE if (folder / RELEASE).exists() else unpacked(folder)
+    versions = {RELEASE: (release, folder / "then"), "now": (ROOT.resolve(), folder / "now")}
     for version in versions.values():
-        _timed(*version, candidates=100, replicates=2, grid_minutes=24)
+        _timed(*version, candidates=100, replicates=2, grid_minutes=24, resolution="regions")
     compare("design", {name: partial(_timed, *version) for name, version in versions.items()}, 1)
 
 
