@@ -68,7 +68,7 @@ class PlanningUnits:
     def _boxes(self) -> Ints:
         """The boxes that may be closed, and reach the regions along each side."""
         rng = np.random.default_rng(0)
-        boxes = boxes_on(*self.free.shape, rng)
+        boxes = boxes_on(self.free.shape[0], self.free.shape[1], rng)
         boxes = boxes[:, (box_sums(self.area_km2, boxes) <= self.most_km2) & (box_sums(self.locked_out, boxes) == 0)]
         for side, inward in enumerate((1, -1, 1, -1)):
             strips = boxes.copy()
