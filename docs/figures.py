@@ -32,4 +32,4 @@ if __name__ == "__main__":
         uncertainty="uncertainty",
         risk="risk",
     )
-    save(gp.design_closure(EXAMPLE, "tiger", effort=12000), tradeoff="tradeoff")
+    save(gp.design_closure(EXAMPLE, "tiger", effort=12000, max_area_km2=1724), tradeoff="tradeoff")

@@ -11,8 +11,8 @@ from geoprawn.results.spatial import Layer
 from geoprawn.settings import ALL
 from geoprawn.study.plots.sites import site_maps
 from geoprawn.study.results import MapResults, StudyResults
-from geoprawn.survey.report.maps import BLANK_WATER, group_maps, survey_sections
 from geoprawn.survey.read.survey import label_of
+from geoprawn.survey.report.maps import BLANK_WATER, group_maps, survey_sections
 
 _BESIDE_INCHES = 4.8  # of a map that stands beside the answer
 

@@ -76,7 +76,9 @@ def survey_fractions(layers: Sequence[Layer], zones: Zones, level: float) -> pd.
     if layers[0].glmm is None:
         table = summarise_each([(layer.surface, layer.group) for layer in layers], zones, weights, level)
     else:
-        table = warned_of_cover(pd.concat(glmm_fractions(layer, zones, weights, level) for layer in track(layers, "Summing")))
+        table = warned_of_cover(
+            pd.concat(glmm_fractions(layer, zones, weights, level) for layer in track(layers, "Summing"))
+        )
     return in_total_units(table, layers, ["total", "total_lower", "total_upper"])
 
 
