@@ -2,7 +2,7 @@
 
 The lognormal mean, exp(mean + variance ÷ 2), overstates a real stock wherever the variance is large, since densities
 level off on the best ground. So the variance is given just the weight at which water far from every tow averages what
-the towed water does. Then each group is scaled so that its tows sum to their catch.
+the towed water does. Then the densities are calibrated to the catches.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
+from geoprawn.glmm.calibration import calibration
 from geoprawn.glmm.posterior import USUAL_DRAWS, Fields, Moments, Places, Posterior
+from geoprawn.kriging.sites import Points
 from geoprawn.numerics import Floats, normal_quantile
 
 _HIGHEST_CEILING = 10.0  # a logarithm, beside the group's mean density
@@ -37,14 +39,6 @@ class _Correction(NamedTuple):
         return mean + weight * variance / 2
 
 
-class _Surveyed(NamedTuple):
-    """A group's mean catch; and the log density's mean and variance at its tows, and as if no tow were near."""
-
-    catch: float
-    near: tuple[Floats, Floats]
-    far: tuple[Floats, Floats]
-
-
 @dataclass(frozen=True)
 class Density:
     """A fitted model's densities, in the unit of the catches."""
@@ -62,45 +56,52 @@ class Density:
         return levels - np.log(np.exp(levels)[model.tows.group].mean())
 
     @cached_property
-    def _surveyed(self) -> list[_Surveyed]:
-        posterior, model, surveyed = self.posterior, self.posterior.model, []
+    def _at_tows(self) -> tuple[Floats, Floats]:
+        """The log density's mean and variance at the tows, and the same as if no tow were near."""
+        posterior, model = self.posterior, self.posterior.model
         covariates = np.array([smooth.scaled(smooth.values) for smooth in model.smooths]).reshape(-1, len(model.tows)).T
         places = Places(model.tows.xy_km, covariates, np.zeros(covariates.shape), water_km=model.tows.water_km)
         unknown = (posterior.fit.mode.prior.parameters.fields[:, 0] ** 2).sum()
+        near, far = np.array([np.log(posterior.fitted), posterior.fit.mode.variance]), []
         for group, rows in enumerate(model.groups):
-            some, fitted = slice(None, None, -(-len(places[rows]) // _MOST_TOWS)), posterior.fitted[rows]
-            at = places[rows][some]
-            none = Moments(np.zeros(len(at)), np.full(len(at), unknown), np.zeros((len(at), model.coefficients)))
-            catch = model.tows.catch[rows].mean() * fitted[some].mean() / fitted.mean()
-            surveyed.append(_Surveyed(catch, self._logs(at, group), posterior.log_density(at, group, none)))
-        return surveyed
+            count, some = (
+                rows.stop - rows.start,
+                slice(rows.start, rows.stop, -((rows.start - rows.stop) // _MOST_TOWS)),
+            )
+            # The fit's own moments lack the variation between the knots. Of many tows, some show how much that is.
+            exact = np.array(self._logs(places[some], group))
+            near[1, rows] += (exact[1] - near[1, some]).mean()
+            near[:, some] = exact
+            none = Moments(np.zeros(count), np.full(count, unknown), np.zeros((count, model.coefficients)))
+            far.append(posterior.log_density(places[rows], group, none))
+        return near, np.hstack(far)
 
-    def _means(self, correction: _Correction, far: bool = False) -> Floats:
-        """Each group's mean density at its tows, before scaling."""
-        by_group = zip(self._levels, self._surveyed, strict=True)
-        return np.array(
-            [np.exp(correction.log_mean(level, *(it.far if far else it.near))).mean() for level, it in by_group]
-        )
+    def _densities(self, correction: _Correction, logs: Floats) -> Floats:
+        return np.exp(correction.log_mean(self._levels[self.posterior.model.tows.group], *logs))
 
     @cached_property
     def _correction(self) -> _Correction:
         def excess(restraint: float) -> float:
-            near, far = (self._means(_Correction.of(restraint), far) for far in (False, True))
-            return float(np.log(far.sum() / near.sum()))
+            near, far = (self._densities(_Correction.of(restraint), logs).sum() for logs in self._at_tows)
+            return float(np.log(far / near))
 
         if excess(0) <= 0 or excess(2) >= 0:
             return _Correction.of(0 if excess(0) <= 0 else 2)
         return _Correction.of(optimize.brentq(excess, 0, 2))
 
     @cached_property
-    def _log_scales(self) -> Floats:
-        """A group that caught nothing takes the others' usual scale, and so has a small density that is not zero."""
-        scales = np.array([it.catch for it in self._surveyed]) / self._means(self._correction)
-        return np.log(np.where(scales > 0, scales, np.median(scales[scales > 0])))
+    def _calibration(self) -> tuple[Floats, Floats]:
+        model, (near, far) = self.posterior.model, self._at_tows
+        fitted, usual = self._densities(self._correction, near), far[0] - self._levels[model.tows.group]
+        return calibration(model.tows, fitted, model.trend(model.tows.xy_km), usual)
 
-    def log_mean(self, group: int, mean: Floats, variance: Floats) -> Floats:
+    def _calibrating(self, places: Points, group: int) -> Floats:
+        levels, tilt = self._calibration
+        return levels[group] + self.posterior.model.trend(places.xy_km) @ tilt
+
+    def log_mean(self, places: Points, group: int, mean: Floats, variance: Floats) -> Floats:
         """The logarithm of the expected density, from `Posterior.log_density`."""
-        return self._correction.log_mean(self._levels[group], mean, variance) + self._log_scales[group]
+        return self._correction.log_mean(self._levels[group], mean, variance) + self._calibrating(places, group)
 
     def predict(self, places: Places, group: int, level: float) -> Floats:
         """The expected density at each place, and the lower and upper limits of the true one."""
@@ -115,9 +116,9 @@ class Density:
                 weights, also_left = fields.weights(group)
                 logs, left = logs + weights @ drawn.groups[group], left + also_left
             estimate, half = (
-                self.log_mean(group, mean, variance),
+                self.log_mean(places[chunk], group, mean, variance),
                 normal_quantile(level) * np.sqrt(logs.var(axis=1) + left),
             )
-            middle = mean + self._log_scales[group]
+            middle = mean + self._calibrating(places[chunk], group)
             predicted[:, chunk] = estimate, np.minimum(middle - half, estimate), np.maximum(middle + half, estimate)
         return np.exp(predicted)

@@ -132,7 +132,7 @@ class GroupMap:
     def moments(self) -> tuple[Floats, Floats]:
         """The expected density in each cell, and the variance of its logarithm."""
         mean, variance = self.maps.logs(self.group)
-        return np.exp(self.maps.density.log_mean(self.group, mean, variance)), variance
+        return np.exp(self.maps.density.log_mean(self.maps.points, self.group, mean, variance)), variance
 
     def drawn(self, count: int, seed: Sequence[int]) -> Iterator[tuple[slice, Singles]]:
         """`Maps.drawn`, with a mean that is the expected density."""

@@ -66,9 +66,9 @@ def test_the_draws_are_about_the_map_and_as_wide_as_its_limits(results):
     assert np.log(sums).std(axis=1) == pytest.approx(index["log_se"].to_numpy(), rel=0.3)
 
 
-def test_predictions_at_the_tows_come_to_about_their_catch(results):
+def test_predictions_at_the_tows_sum_to_their_catch(results):
     table = results.tables["predictions"]
-    assert table["estimate"].sum() == pytest.approx(table["density"].astype(float).sum(), rel=0.05)
+    assert table["estimate"].sum() == pytest.approx(table["density"].astype(float).sum())
     assert (table["lower"].lt(table["estimate"]) & table["estimate"].lt(table["upper"])).all()
 
 
