@@ -61,7 +61,9 @@ def _section(results: StudyResults) -> Section:
         results.tables["corners"],
         "Corners of the closure (WGS 84), joined along meridians and parallels. They are also in closure.geojson.",
     )
-    return Section("The recommended closure", [Picture("tradeoff", draw, caption, results.simulated), corners])
+    caution = "A search picks what the model rates highest, errors included. So expect a somewhat smaller gain."
+    picture = Picture("tradeoff", draw, caption, results.simulated)
+    return Section("The recommended closure", [picture, caution, corners])
 
 
 def design_page(results: StudyResults) -> Page:

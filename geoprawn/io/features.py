@@ -67,6 +67,8 @@ def _unreadable(file: OpenFile) -> InputError:
 
 
 def _layers(file: OpenFile, encoding: str | None, points: bool) -> list[gpd.GeoDataFrame]:
+    if file.part is not None and file.suffix in (".geojson", ".json", ".shp"):
+        raise InputError(f"{file} names a layer, but such a file has only one. Choose rows with --keep instead.")
     if file.suffix in (".geojson", ".json"):
         return [read_geojson(file, encoding)]
     if file.suffix in (".kml", ".gpx"):

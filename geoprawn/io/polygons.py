@@ -11,7 +11,7 @@ import shapely
 from pyproj import CRS
 
 from geoprawn.errors import InputError, listing, plural
-from geoprawn.feedback import assume, inform, warn
+from geoprawn.feedback import assume, collect_notes, inform, warn
 from geoprawn.io.datums import with_own_crs
 from geoprawn.io.features import FORMS, attributes, is_gis, read_features
 from geoprawn.io.frames import FileOrFrame, InMemory
@@ -26,6 +26,7 @@ from geoprawn.space.projection import LONLAT, polygonal, to_lonlat
 
 _NOTABLE_REPAIR = 0.001
 _OPEN, _OPEN_AMONG_POLYGONS = 0.9, 0.5  # the most that a line's ends may be apart, as a share of its length
+_HAVE_PARTS = (".gpkg", ".kml", ".gpx", ".xlsx", ".xlsm", ".xls")  # in any other file, #NAME picks a polygon
 _MOST_KM = 20_000  # larger coordinates are not kilometres
 
 
@@ -38,8 +39,14 @@ def read_polygons(
     """
     source, reading = with_own_crs(path, reading)
     with opened(source) as file:
-        frame, path = _features(file, reading), file.path
+        by_name = file.part is not None and file.suffix not in _HAVE_PARTS
+        frame, path = _features(replace(file, part=None) if by_name else file, reading), file.path
     table, shapes = _areas(Table(attributes(frame), path, reading, unit="feature").filtered(), frame.geometry)
+    if by_name:
+        with collect_notes():
+            known = _names(table)
+        chosen = known == file.choose(known.unique().tolist(), "polygon")
+        table, shapes = replace(table, cells=table.cells[chosen]), shapes[chosen]
     names = _names(table) if named else pd.Series([f"feature {n}" for n in table.cells.index], table.cells.index)
     shapes = _placed(shapes, path, reading)
     repaired = gpd.GeoSeries(
@@ -69,8 +76,8 @@ def read_regions(
     Parameters
     ----------
     path : GeoDataFrame, DataFrame, str or Path
-        A GIS file, WKT, a table of corners or a notice's text, or a frame. ``FILE#NAME`` picks a layer,
-        and ``FILE#EPSG:4202`` gives the CRS of that one file.
+        A GIS file, WKT, a table of corners or a notice's text, or a frame. ``FILE#NAME`` picks a layer or,
+        in a file with none, a polygon. ``FILE#EPSG:4202`` gives the CRS of that one file.
     columns : dict of str, optional
         The columns that have no usual name, by their role: ``{"name": "ZONE"}``.
     crs : str, int or pyproj.CRS, optional

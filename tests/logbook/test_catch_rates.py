@@ -5,6 +5,7 @@ from shapely import box
 
 import geoprawn as gp
 from geoprawn.errors import InputError
+from geoprawn.study.report.first_screen import first_screen
 from tests.logbook.grounds import CELLS, X, Y, logbook, regions, within
 from tests.making import value, warned
 
@@ -107,3 +108,13 @@ def test_the_doubt_of_unknown_water_reaches_the_effect_and_a_closure_within_it_i
 def test_what_cannot_be_mapped_is_refused(changes, words):
     with pytest.raises(InputError, match=words):
         gp.run(study(**changes))
+
+
+def test_design_leaves_unknown_water_open_and_says_where_its_map_came_from():
+    life = {"l_inf_cm": 60, "k_per_year": 0.4, "natural_mortality_per_year": 0.4, "steepness": 0.8}
+    species = {"life_history": life, "status": {"fishing_mortality": 0.3, "catch_t": 1000}}
+    simulation = {"years": 3, "resolution": "regions", "replicates": 8}
+    results = gp.design_closure(study(species=species, simulation=simulation), "prawn", candidates=100, months="1-12")
+    assert value(results.tables["overlap"], "unknown", variable="kg") < 0.5
+    assert any("no catch rate is known" in note.text for note in results.notes)
+    assert "of the water is unknown" in dict(first_screen(results).facts)["Stock"]

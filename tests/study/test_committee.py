@@ -18,7 +18,7 @@ from geoprawn.space.zones import Zones
 from geoprawn.study.report.doubts import doubts
 from geoprawn.study.report.who_pays import loss_sentence
 from tests.app.driving import CHROMIUM
-from tests.making import STRIP, boxes, value
+from tests.making import STRIP, boxes, value, warned
 
 LIFE = {"l_inf_cm": 60, "k_per_year": 0.4, "natural_mortality_per_year": 0.4, "steepness": 0.8}
 PORTS = [{"name": "Westport", "lon": 150.0, "lat": -19.75}, {"name": "<i>Eastport", "lon": 150.9, "lat": -19.75}]
@@ -171,3 +171,23 @@ def test_the_answer_fits_the_first_screen_and_nothing_is_clipped(rivals, tmp_pat
             assert page.evaluate(
                 "[...document.querySelectorAll('html, .table')].every(e => e.scrollWidth <= e.clientWidth)"
             )
+
+
+def test_rivals_may_be_named_polygons_of_one_file(tmp_path):
+    boxes({"small": STRIP["west"], "large": (150.5, -20, 151.5, -19.5)}, path := tmp_path / "both.geojson")
+    results = gp.evaluate(study(), f"{path}#small", compare=f"{path}#Large", displaced="leaves")
+    areas = [shape.area for shape in results.closures.values()]
+    assert areas[1] == pytest.approx(2 * areas[0], rel=0.01)
+    assert "so effort changes by −33.3%" in results.answer[-1]
+    with pytest.raises(gp.InputError, match="has no polygon 'medium'"):
+        gp.read_regions(f"{path}#medium")
+
+
+def test_one_boats_ground_is_not_given_away():
+    """Six boats fish the west, and one a spot in the east, which is nearest to Eastport."""
+    rows = [(150.25, -19.75, boat) for boat in "abcdef"] + [(150.35, -19.65, boat) for boat in "abcdef"]
+    records = pd.DataFrame([*rows, *rows[:6], (151.25, -19.75, "g")], columns=["lon", "lat", "vessel"]).assign(days=1)
+    results = gp.evaluate(study({"ports": PORTS}, logbook={"file": records}), boxes({"east": STRIP["east"]}))
+    assert len(results.by_place.places) == 1
+    assert not shapely.intersects(results.by_place.places[0], *results.closures.values())
+    assert warned(results, "the grounds of <i>Eastport")

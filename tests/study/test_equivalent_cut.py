@@ -91,4 +91,4 @@ def test_no_cut_matches_a_loss_or_a_closure_that_does_nothing():
     assert effect(results, "harder", "spawners") < 0
     assert np.isnan(cut(results, "harder")).all()
     assert cut(results, "idle") == (0, 0)
-    assert "no cut would give the same cod spawners, since the closure does not raise them" in results.answer[1]
+    assert "no cut would give the same cod spawners, since the closure lowers them in most runs" in results.answer[1]

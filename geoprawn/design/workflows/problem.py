@@ -13,7 +13,7 @@ from geoprawn.design.evaluator import NO_CELL, CandidateEvaluator
 from geoprawn.design.planning_units import PlanningUnits
 from geoprawn.design.search import Months, spans_of
 from geoprawn.errors import InputError, plural, suggest
-from geoprawn.feedback import collect_notes, inform, warn
+from geoprawn.feedback import assume, collect_notes, inform, warn
 from geoprawn.io.months import parse_months
 from geoprawn.movement.lattice import Lattice
 from geoprawn.numerics import Flags, Floats
@@ -41,6 +41,7 @@ _SPATIAL_SOURCES = ("maps", "movement", "fleet")
 _SCREENING_REPLICATES = 4 * DRAWS
 _SCREENING_SEEDS = 2**40  # added to the study's seed, so that the shortlist is not ranked on the answer's replicates
 _REGIONS = "all the regions"
+_WELL_KNOWN = 0.55
 _TOUCHED = 0.005  # of a cell's water
 
 
@@ -164,6 +165,9 @@ def _planning_units(
     locked_in &= area > 0
     if both := int((locked_in & locked_out).sum()):
         warn(f"Areas locked in and locked out share {plural(both, 'cell')}, which were kept open.")
+    if (unknown := _mostly_unknown(data, lattice) & ~locked_in & ~locked_out).any():
+        assume(f"The search leaves open {plural(unknown.sum(), 'cell')} in most of which no catch rate is known.")
+        locked_out = locked_out | unknown
     if locked_out[area > 0].all():
         raise InputError("Every cell is locked out. Lock out less, or lower --grid-minutes.")
     limits = request.max_area_km2 or np.inf, request.max_corners
@@ -175,6 +179,15 @@ def _planning_units(
         )
     _ = units.cores  # which refuses locks that cannot be kept, before the model is conditioned
     return units
+
+
+def _mostly_unknown(data: StudyData, lattice: Lattice) -> Flags:
+    """The cells of which a map from catch rates says too little for their closure to be judged."""
+    unknown = np.zeros(lattice.shape, bool)
+    for rates in data.catch_rates.values():
+        known, water = lattice.coverage_km2([rates.known, rates.water], data.space.zones).toarray()
+        unknown |= (known < _WELL_KNOWN * water).reshape(lattice.shape)
+    return unknown
 
 
 def _water_km2(data: StudyData, lattice: Lattice) -> Floats:

@@ -174,7 +174,7 @@ class Logbook:
             layers.append(Layer(self.variable, group, surface))
         return layers
 
-    def _warn_of_few_boats(self, zones: Zones, by: str | None) -> None:
+    def warn_of_few_boats(self, zones: Zones, by: str | None = None) -> None:
         """Regions' totals count every record, so say which of them come from few boats."""
         if self._boats is None:
             return
@@ -193,7 +193,7 @@ class Logbook:
 
     def fractions(self, zones: Zones, level: float, by: str | None = None) -> pd.DataFrame:
         """The rows of ``fractions.csv`` or ``overlap.csv``."""
-        self._warn_of_few_boats(zones, by)
+        self.warn_of_few_boats(zones, by)
         tables = []
         for group, records in self._groups(by).items():
             amounts, relief = self.footprints.gather(self.amounts.to_numpy() * records), self._relief_of(records)

@@ -64,7 +64,7 @@ def _source_blocks(results: StudyResults) -> list[Block]:
         "their best estimates, as a share of their sum."
     )
     if is_conditioned(results) and "survey_check" in results.tables:
-        caption += " Maps are drawn from a latent Gaussian model of log density. Their best estimate is the kriged map."
+        caption += " Maps are drawn from a latent Gaussian model of log density. Their best estimate is the map shown."
     draw = partial(
         sources_figure, table, {name: words[0] for name, words in _SOURCES.items() if name in set(table["source"])}
     )

@@ -22,7 +22,7 @@ _LEAST = 0.0005
 # The source of uncertainty that a what-if is another view of.
 _TOPICS = {"spread": "movement", "fleet response": "fleet", "natural mortality": "biology"}
 _UNCERTAIN = {
-    "maps": "The survey leaves doubt about where the stock is",
+    "maps": "The records leave doubt about where the stock is",
     "movement": "How far animals move is uncertain",
     "fleet": "Where the fleet fishes, and where it would go, is uncertain",
     "biology": "The stock's biology and status are uncertain",

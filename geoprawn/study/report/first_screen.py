@@ -108,7 +108,15 @@ def first_screen(results: StudyResults) -> FirstScreen | None:
         return None
     plan = results.plan(results.focus[0])
     table = _status_table(results, plan.name) if "absolute_effects" in results.tables else None
-    return FirstScreen([*_measures(results, plan), ("Fleet", _fleet(results, plan))], table, doubts(results))
+    facts = [*_measures(results, plan), ("Fleet", _fleet(results, plan))]
+    if unknown := [float(layer.surface["unknown"].mean()) for layer in results.layers if "unknown" in layer.surface]:
+        facts.append(
+            (
+                "Stock",
+                f"Mapped from catch rates, with no survey. {max(unknown):.0%} of the water is unknown.",
+            )
+        )
+    return FirstScreen(facts, table, doubts(results))
 
 
 def proposal_tables(results: StudyResults) -> list[TableBlock]:

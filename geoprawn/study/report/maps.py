@@ -146,7 +146,7 @@ def closure_map(results: StudyResults) -> Picture:
     shown = [
         (
             _panel(results, pooled[columns[role]], f"{species}: {role}"),
-            "Kriged from all survey records. Dots are sites.",
+            _source(results),
         )
         for species, columns in results.variables.items()
         for role in ("spawners", "stock")

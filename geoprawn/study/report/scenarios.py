@@ -93,7 +93,7 @@ def _fishing_less(results: StudyResults, scenario: str) -> str:
         if abs(gain) < NO_CHANGE:
             clauses.append(f"no cut is needed for {subject}, which the closure does not change")
         elif pd.isna(effort):
-            why = "the closure does not raise them" if gain < 0 else "none was found to give as many"
+            why = "the closure lowers them in most runs" if gain < 0 else "none was found to give as many"
             clauses.append(f"no cut would give the same {subject}, since {why}")
         else:
             alike = abs(catch - own) < max(_ALIKE[0], _ALIKE[1] * abs(own))
@@ -113,7 +113,14 @@ def _rivals(results: StudyResults) -> str:
         gain, catch = map(change, _changes(results, scenario, species))
         what = f"{species} {results.mature(species)} by {gain} and"
         unsafe = results.collapses(species, scenario)
-        clauses.append(f"{name} " + ("leaves the quota unsafe" if unsafe else f"changes {what} the catch by {catch}"))
+        effects = results.tables["effects"].query("scenario == @scenario and metric == 'effort'")["change"]
+        cost = (
+            f"the effort by {change(effects.iloc[0])}"
+            if any(results.plan(scenario).seeks_quota(results.fishery))
+            else ""
+        )
+        what = f"{what} the catch by {catch}" + f", and {cost}" * bool(cost)
+        clauses.append(f"{name} " + ("leaves the quota unsafe" if unsafe else f"changes {what}"))
     return f"Of the rivals, {'; '.join(clauses)}." if clauses else ""
 
 
@@ -142,13 +149,16 @@ def _held_fixed(results: StudyResults, scenario: str, baseline: str) -> str:
     if not (quota := described.loc[scenario, "quota"]):
         if any(plan.open_access(fishery)):
             return f"Effort enters and leaves with profit, and that of all fleets changes by {cost}."
+        if plan.closure and plan.displaced == "leaves":
+            return f"Shut-out effort is lost, so effort changes by {cost}. Under a quota the effect would differ."
         same = len(described.reindex([scenario, baseline])[["effort", "quota"]].dropna().drop_duplicates()) == 1
         same &= plan.rule is None and not (plan.reopen and abs(effort["change"].iloc[0]) > CATCH_HELD)
         return f"Effort is {'held fixed' if same else 'managed'}, not the catch: under a quota the effect would differ."
-    short = results.datasets["trajectories"]["quota_uncaught"].sel(scenario=scenario).max("year").median() > CATCH_HELD
+    missed = results.datasets["trajectories"]["quota_uncaught"].max("year") > CATCH_HELD
+    short, short_before = (float(missed.sel(scenario=name).mean()) for name in (scenario, baseline))
     efforts = [described.loc[scenario, "effort"], *(plan.fleet_effort.get(f.name, f.effort) for f in fishery.fleet)]
     reasons = {
-        "it often cannot be caught": short,
+        "it often cannot be caught": short > 0.5,
         "a cap only limits the effort": any(plan.only_capped(fishery)),
         "the harvest control rule scales it": plan.rule is not None,
         "a fleet has no quota": any(
@@ -161,7 +171,10 @@ def _held_fixed(results: StudyResults, scenario: str, baseline: str) -> str:
             f"of all fleets changes by {cost}."
         )
     first = ", and the first quota to fill stops a fleet" if len(catch) > 1 else ""
-    return f"The catch is held at a quota of {quota}{first}. The effort that it takes changes by {cost}."
+    sentence = f"The catch is held at a quota of {quota}{first}. The effort that it takes changes by {cost}."
+    if short < (1 - results.level) / 2:
+        return sentence
+    return f"{sentence} Some year falls short in {short:.0%} of the runs, and in {short_before:.0%} of the baseline's."
 
 
 def _by_species(table: pd.DataFrame, estimate: str) -> list[tuple[str, pd.DataFrame]]:

@@ -71,7 +71,11 @@ def _year_blocks(results: StudyResults) -> list[Block]:
         sentences.append(f"Effort changes most in year {year}, by {change(effort.loc[year])}.")
     caption = f"Changes from the baseline in each year: the median and {interval_label(results.level).strip()}."
     picture = Picture("yearly effects", partial(yearly_figure, table, titles, names), caption, results.simulated)
-    whose = " These figures are the first proposal's." * (len(names) > 1)
+    whose = " These are the first proposal's medians." if len(names) > 1 else " These are medians."
+    if (catch := rows[rows["metric"] == "catch"].reset_index().dropna(subset="lower"))["lower"].min() <= -_CLEAR:
+        worst = catch.iloc[int(catch["lower"].argmin())]
+        reach = f"{change(worst['lower'])}, in year {worst['year']}"
+        whose += f" The interval for the catch of {worst['species']} reaches {reach}."
     return [" ".join(sentences) + whose, picture] if sentences else [picture]
 
 
@@ -92,7 +96,8 @@ def _map_blocks(results: StudyResults) -> list[Block]:
         "best estimates. Orange is more, and purple is less, on a square-root scale."
     )
     if changes.confidential:
-        caption += " Effort is shown only in the logbook's squares that enough boats fished."
+        what = "Changes are" if changes.places is changes.fished else "Effort is"
+        caption += f" {what} shown only in the logbook's squares that enough boats fished."
     if len(maps) > _MOST_MAPS:
         caption += f" Only the first {_MOST_MAPS} maps are drawn."
     draw = partial(change_maps, maps[:_MOST_MAPS], 2 if len(maps) == 2 * len(names) else 3)

@@ -10,6 +10,7 @@ import shapely
 from geoprawn.logbook.footprints import Footprints
 from geoprawn.logbook.privacy import hidden_cells
 from geoprawn.logbook.read.columns import labels, vessel_column
+from geoprawn.logbook.read.located import PRIVATE_KM
 from geoprawn.numerics import Floats
 from geoprawn.settings import ALL
 from geoprawn.simulation.arrays import BIOMASS, CATCH, Record
@@ -20,13 +21,12 @@ from geoprawn.simulation.metrics import relative_change
 from geoprawn.simulation.plans import make_plans
 from geoprawn.simulation.runs import project
 from geoprawn.simulation.settings import Fishery
-from geoprawn.space.projection import KM2
+from geoprawn.space.projection import KM2, polygonal
+from geoprawn.space.zones import Zones
 from geoprawn.study.operating_model.places import Shapes
 from geoprawn.study.read.data import StudyData
 from geoprawn.study.read.fleets import port_km
 from geoprawn.study.scenarios.resolution import Comparison
-
-_PRIVATE_KM = 10.0  # as in the logbook's own map
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,8 @@ class PlaceChanges:
     """Each spatial scenario's change from its baseline, for each km².
 
     `effort` is a yearly mean, by `fished` polygon. Where the logbook is `confidential`, those are the squares that
-    enough boats fished. `biomass_t` is that of the last year, by species and place.
+    enough boats fished. `biomass_t` is that of the last year, by species and place. If any square is hidden, the places
+    are those squares too, since the stock gains just where fishing stops.
     """
 
     places: Shapes
@@ -55,19 +56,22 @@ def _by_place(fitted: FittedModel, comparison: Comparison) -> Record:
     return project(model, make_plans(model, scenarios), drawn, starting_state(model, drawn), ground=ground)
 
 
-def _public_squares(data: StudyData) -> Footprints | None:
-    """The logbook's squares that enough boats of each fleet fished, if its boats are named and to be kept private."""
+def _public_squares(data: StudyData) -> tuple[Footprints, bool] | None:
+    """The logbook's squares that enough boats of each fleet fished, if its boats are named and to be kept private.
+
+    The flag says whether any other square was fished.
+    """
     squares, fished, hidden = None, [], []
     for book in data.fleet_logbooks.values():
         if book.min_boats > 1 and (column := vessel_column(book.table)) is not None:
-            squares = book.footprints.in_squares(_PRIVATE_KM)
+            squares = book.footprints.in_squares(PRIVATE_KM)
             few = hidden_cells(squares.place, labels(book.table, column), len(squares.shapes), book.min_boats)
             fished.append(squares.place)
             hidden.append(np.flatnonzero(few))
     if squares is None:
         return None
     shown = np.setdiff1d(np.concatenate(fished), np.concatenate(hidden))
-    return Footprints(squares.shapes[shown], np.arange(len(shown)), squares.crs)
+    return Footprints(squares.shapes[shown], np.arange(len(shown)), squares.crs), any(map(len, hidden))
 
 
 def _port_table(
@@ -80,11 +84,14 @@ def _port_table(
     ports = list({(port.lon, port.lat): port for fleet in fleets for port in fleet.ports}.values())
     km = [port_km(Fishery(ports=[port]), places, data.space.zones) for port in ports]
     nearest, rows = np.argmin(np.array(km), axis=0).ravel(), []
+    names, zones = [port.name or f"{port.lon:g}°, {port.lat:g}°" for port in ports], data.space.zones
+    grounds = [polygonal(shapely.union_all(places[nearest == index])) for index in range(len(ports))]
+    for book in data.fleet_logbooks.values():
+        book.warn_of_few_boats(Zones([f"the grounds of {name}" for name in names], grounds, zones.domain, zones.crs))
     for scenario, pair in pairs.items():
-        for index, port in enumerate(ports):
+        for index, name in enumerate(names):
             for (species, metric), by_place in amounts.items():
                 after, before = by_place[pair][:, nearest == index].sum(axis=1)
-                name = port.name or f"{port.lon:g}°, {port.lat:g}°"
                 rows.append((scenario, name, species, metric, before, after, float(relative_change(after, before))))
     return pd.DataFrame(rows, columns=["scenario", "port", "species", "metric", "before", "after", "change"])
 
@@ -106,12 +113,15 @@ def place_changes(
     def per_km2(amounts: Floats) -> dict[str, Floats]:
         return {name: (amounts[after] - amounts[before]) / km2 for name, (after, before) in pairs.items()}
 
-    fished, moved = places, per_km2(effort)
-    if (squares := _public_squares(data)) is not None:
+    fished, moved, stocked, gained = places, per_km2(effort), places, per_km2(tonnes[:, -1, ..., BIOMASS] / 12)
+    if (public := _public_squares(data)) is not None:
+        squares, hides = public
         fished = squares.shapes
         shares = squares.shares(list(places)).toarray() if len(fished) else np.zeros((len(places), 0))
         moved = {name: density @ shares for name, density in moved.items()}
-    changes = PlaceChanges(places, fished, squares is not None, moved, per_km2(tonnes[:, -1, ..., BIOMASS] / 12))
+        if hides:
+            stocked, gained = fished, {name: density @ shares for name, density in gained.items()}
+    changes = PlaceChanges(stocked, fished, public is not None, moved, gained)
     catch = tonnes[..., CATCH].mean(axis=1)
     amounts = {(stock.name, "catch_t"): catch[:, index] for index, stock in enumerate(fitted.model.species)}
     return changes, _port_table(data, places, amounts | {(ALL, "effort"): effort}, pairs)

@@ -61,7 +61,7 @@ def tonnes_table(data: StudyData, fitted: FittedModel) -> pd.DataFrame | None:
             latest = stock.observations.latest if stock.observations else None
             surveyed = factors[stock.name] * (latest.maps["stock"][0] if latest else stock.stock.total).sum()
             whole = float(data.survey.month_shares @ by_month[:, index, BIOMASS])
-            basis = "the kriged total of the " + ("survey that the model starts from" if latest else "pooled surveys")
+            basis = "the mapped total of the " + ("survey that the model starts from" if latest else "pooled surveys")
             rows.append((stock.name, "biomass", whole, surveyed, basis))
             rows.append((stock.name, "fishable biomass", whole * fishable[index], surveyed, basis))
             _check_biomass(stock.name, surveyed, whole, whole * fishable[index])
