@@ -114,7 +114,9 @@ def test_design_leaves_unknown_water_open_and_says_where_its_map_came_from():
     life = {"l_inf_cm": 60, "k_per_year": 0.4, "natural_mortality_per_year": 0.4, "steepness": 0.8}
     species = {"life_history": life, "status": {"fishing_mortality": 0.3, "catch_t": 1000}}
     simulation = {"years": 3, "resolution": "regions", "replicates": 8}
-    results = gp.design_closure(study(species=species, simulation=simulation), "prawn", candidates=100, months="1-12")
+    results = gp.design_closure(
+        study(species=species, simulation=simulation), "prawn", candidates=100, max_catch_loss=0.5
+    )
     assert value(results.tables["overlap"], "unknown", variable="kg") < 0.5
     assert any("no catch rate is known" in note.text for note in results.notes)
     assert "of the water is unknown" in dict(first_screen(results).facts)["Stock"]
