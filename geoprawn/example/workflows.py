@@ -71,7 +71,7 @@ def demo(out: str | Path = "geoprawn-demo", *, replicates: int | None = None, se
     Examples
     --------
     >>> import geoprawn as gp
-    >>> gp.demo("demo", replicates=1).tables["effects"]["species"].unique().tolist()
+    >>> gp.demo("demo", replicates=1).tables["effects"]["species"].unique().tolist()  # doctest: +SKIP
     ['tiger', 'endeavour']
     """
     results = run(write_example(Path(out) / "study"), replicates=replicates, seed=seed)

@@ -155,7 +155,8 @@ def _held_fixed(results: StudyResults, scenario: str, baseline: str) -> str:
         same &= plan.rule is None and not (plan.reopen and abs(effort["change"].iloc[0]) > CATCH_HELD)
         return f"Effort is {'held fixed' if same else 'managed'}, not the catch: under a quota the effect would differ."
     missed = results.datasets["trajectories"]["quota_uncaught"].max("year") > CATCH_HELD
-    short, short_before = (float(missed.sel(scenario=name).mean()) for name in (scenario, baseline))
+    shares = missed.mean("replicate").to_series()  # a baseline that the study does not list has no trajectories
+    short = float(shares[scenario])
     efforts = [described.loc[scenario, "effort"], *(plan.fleet_effort.get(f.name, f.effort) for f in fishery.fleet)]
     reasons = {
         "it often cannot be caught": short > 0.5,
@@ -174,7 +175,8 @@ def _held_fixed(results: StudyResults, scenario: str, baseline: str) -> str:
     sentence = f"The catch is held at a quota of {quota}{first}. The effort that it takes changes by {cost}."
     if short < (1 - results.level) / 2:
         return sentence
-    return f"{sentence} Some year falls short in {short:.0%} of the runs, and in {short_before:.0%} of the baseline's."
+    before = f", and in {shares[baseline]:.0%} of the baseline's" if baseline in shares else ""
+    return f"{sentence} Some year falls short in {short:.0%} of the runs{before}."
 
 
 def _by_species(table: pd.DataFrame, estimate: str) -> list[tuple[str, pd.DataFrame]]:
