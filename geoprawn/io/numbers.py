@@ -7,6 +7,7 @@ import pandas as pd
 
 from geoprawn.errors import InputError
 from geoprawn.io.table import Table
+from geoprawn.numerics import Flags, Floats
 
 _SPACES = r"[ \u00a0\u202f\u2009'’]"
 _STYLES = {
@@ -81,6 +82,22 @@ def numbers(table: Table, column: str) -> pd.Series:
         table.refuse(column, typed, "has a decimal point among decimal commas", "Use one mark throughout.")
     table.refuse(column, values.abs() > 1e100, "is too large", "Correct it, or leave it blank.")
     return values.where(values.abs() <= 1e100)
+
+
+def stray_codes(values: Floats) -> Flags:
+    """Whether each value of a covariate is a usual code for a blank, and lies far from the others.
+
+    >>> stray_codes(np.array([40, 50, 60, -99.9, np.float32(-999.9), 999.9, 1e20])).tolist()
+    [False, False, False, True, True, True, True]
+    >>> bool(stray_codes(np.array([-20.0, -99, -150, -400])).any())
+    False
+    """
+    codes = np.array([*_MISSING_CODES, *(-code for code in _MISSING_CODES if code < -100)])
+    coded = np.isin(values, [*codes, *codes.astype(np.float32)]) | (np.abs(values) >= min(_FILL_VALUES))
+    if not coded.any() or not len(others := values[~coded & ~np.isnan(values)]):
+        return np.zeros_like(coded)
+    least, greatest, margin = others.min(), others.max(), 2 * others.std()
+    return coded & ((values < least - margin) | (values > greatest + margin) | ((values < 0) & (least > 0)))
 
 
 def measurements(table: Table, column: str) -> pd.Series:

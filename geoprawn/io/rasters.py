@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from geoprawn.errors import InputError, listing
+from geoprawn.errors import InputError, listing, plural
 from geoprawn.feedback import inform
 from geoprawn.io.frames import InMemory, Location
 from geoprawn.io.interrupts import uninterrupted
 from geoprawn.io.names import is_coordinate
-from geoprawn.io.numbers import numbers
+from geoprawn.io.numbers import numbers, stray_codes
 from geoprawn.io.points import read_located
 from geoprawn.io.reading import Reading, file_and_part
 
@@ -46,7 +46,17 @@ def read_raster(path: Location, reading: Reading, column: str | None = None) -> 
         if reading.crs is None:
             raise InputError(f"{file} states no CRS. Give it with --crs, or crs in a study.")
         raster = raster.rio.write_crs(reading.given_crs())
-    return raster.rename(path.name)
+    return _without_codes(raster.rename(path.name))
+
+
+def _without_codes(raster: xr.DataArray) -> xr.DataArray:
+    values = raster.values.astype(float)
+    values[values == raster.rio.nodata] = np.nan
+    if (coded := stray_codes(values)).any():
+        pixels = plural(coded.sum(), "pixel")
+        inform(f"{raster.name} has {values[coded][0]:g} in {pixels}, which was taken for a blank.")
+        values[coded] = np.nan
+    return raster.copy(data=values).rio.write_nodata(np.nan)
 
 
 def _check_size(pixels: int, file: Path) -> None:
@@ -136,7 +146,8 @@ def _as_raster(x: np.ndarray, y: np.ndarray, values: np.ndarray, file: Path) -> 
     raster[*places] = values
     if not np.allclose(raster[*places], values, equal_nan=True):
         raise InputError(
-            f"{file} has several rows for one cell, with different values. Keep one row for each cell. A covariate "
-            "that changes from year to year can be kriged from each year's sites: give --smooth no file."
+            f"{file} has several rows for one cell, with different values. Keep one row for each cell, such as "
+            "its mean. For a covariate that changes from year to year, --method glmm --smooth COLUMN with no file "
+            "kriges each year's from its sites."
         )
     return xr.DataArray(raster, axes)

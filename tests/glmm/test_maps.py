@@ -149,10 +149,17 @@ def test_a_covariate_of_two_values_gets_a_line():
     assert index["log_se"][0] < 0.2
 
 
-def test_a_rasters_code_for_a_blank_is_no_depth(one_year):
+@pytest.mark.parametrize("code", [-9999, np.float32(-99.9)])
+def test_a_rasters_code_for_a_blank_is_no_depth(one_year, code):
     west = depths()["x"] < CORNER[0] + 10_000
-    coded, blank = (mapped(one_year, smooth={"depth": depths().where(~west, fill)}) for fill in (-9999, np.nan))
+    coded, blank = (mapped(one_year, smooth={"depth": depths().where(~west, fill)}) for fill in (code, np.nan))
     assert coded.tables["index"]["total"][0] == pytest.approx(blank.tables["index"]["total"][0])
+
+
+def test_a_drifts_code_for_a_blank_is_no_depth_either(one_year):
+    holed = depths().where(depths()["x"] > CORNER[0] + 30_000, -9999)
+    with pytest.raises(gp.InputError, match="has no value at"):
+        mapped(one_year, method="kriging", drift=holed)
 
 
 def test_values_with_no_noise_are_mapped_as_they_are():
@@ -169,6 +176,7 @@ def test_values_with_no_noise_are_mapped_as_they_are():
         ({"depth": 50}, {"smooth": "depth"}, "the same at every site"),
         ({"depth": lambda t: t["depth"].mask(t.index == 4)}, {"smooth": "depth"}, "no value at 1 site"),
         ({"depth": lambda t: t["depth"].mask(t.index == 4, -999)}, {"smooth": "depth"}, "code for a missing value"),
+        ({"depth": lambda t: t["depth"].mask(t.index == 4, 999.9)}, {"smooth": "depth"}, "code for a missing value"),
         ({"depth": lambda t: t["depth"] / 1.83}, {"smooth": {"depth": depths()}}, "Give both in one unit"),
         ({}, {"smooth": {"depth": pd.concat(placed(FINE, depth=depth(FINE) + n) for n in (0, 1))}}, "several rows"),
         ({}, {"smooth": "depths"}, "no column 'depths'"),

@@ -13,7 +13,7 @@ from geoprawn.errors import InputError, plural, suggest
 from geoprawn.feedback import inform
 from geoprawn.io.inputs import Inputs
 from geoprawn.io.names import key
-from geoprawn.io.numbers import DECLARE_MISSING, numbers
+from geoprawn.io.numbers import DECLARE_MISSING, numbers, stray_codes
 from geoprawn.io.rasters import read_raster
 from geoprawn.io.reading import Reading
 from geoprawn.io.table import Table
@@ -22,7 +22,6 @@ from geoprawn.kriging.external_drift import pixels_at
 from geoprawn.space.projection import local_crs
 
 _WIDEST_GAP = 0.5  # standard deviations, between a raster and a usual site
-_CODES = (-9, -99, -999, -9999, -32767, -32768, -99999, 999, 9999, 99999)
 
 
 @dataclass(frozen=True)
@@ -45,29 +44,13 @@ def name_and_file(smooth: str) -> tuple[str, str | None]:
     return name, file or None
 
 
-def _are_codes(values: pd.Series) -> pd.Series:
-    """Whether each value is a usual code for a blank, and lies far from the others."""
-    coded = values.isin(_CODES) | (values.abs() > 1e30)
-    others = values[~coded]
-    least, greatest, margin = others.min(), others.max(), 2 * others.std()
-    return coded & ((values < least - margin) | (values > greatest + margin) | ((values < 0) & (least > 0)))
-
-
-def _without_codes(raster: xr.DataArray) -> xr.DataArray:
-    values = raster.where(raster != raster.rio.nodata).values.astype(float)
-    if (coded := _are_codes(pd.Series(values.ravel())).to_numpy().reshape(values.shape)).any():
-        inform(
-            f"{raster.name} has {values[coded][0]:g} in {plural(coded.sum(), 'pixel')}, which was taken for a blank."
-        )
-    return raster.copy(data=np.where(coded, np.nan, values)).rio.write_nodata(np.nan)
-
-
 def own_values(table: Table, name: str) -> tuple[str | None, pd.Series]:
     """A table's column for a covariate, and its numbers. Without one, they are all blank."""
     if key(name) not in map(key, table.cells.columns):
         return None, pd.Series(np.nan, table.cells.index)
     values = numbers(table, header := table.column(name))
-    table.refuse(header, _are_codes(values), "looks like a code for a missing value", DECLARE_MISSING)
+    coded = pd.Series(stray_codes(values.to_numpy(float)), values.index)
+    table.refuse(header, coded, "looks like a code for a missing value", DECLARE_MISSING)
     return header, values
 
 
@@ -85,10 +68,7 @@ def read_smooth(smooth: str, table: Table, points: gpd.GeoSeries, reading: Readi
             raise InputError(f"{table.path} has no column '{name}' to smooth. {advice}")
         inform(f"'{header}' was kriged from the sites, since its smooth names no file.")
         return SmoothSource(name, header, values, None)
-    raster, crs = (
-        _without_codes(read_raster(inputs.path(file), reading, name)),
-        local_crs(gpd.GeoDataFrame(geometry=points)),
-    )
+    raster, crs = read_raster(inputs.path(file), reading, name), local_crs(gpd.GeoDataFrame(geometry=points))
     mapped = pd.Series(pixels_at(raster, shapely.get_coordinates(points.to_crs(crs).values) / 1000, crs), points.index)
     if mapped.isna().all():
         raise InputError(f"{raster.name} has no value at any site of {table.path}. Check its position and CRS.")
