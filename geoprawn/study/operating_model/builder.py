@@ -6,17 +6,13 @@ from functools import cached_property
 
 import numpy as np
 import shapely
-import xarray as xr
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from geoprawn.biology.life_history import middle
 from geoprawn.biology.parameters import Biology
 from geoprawn.kriging.density_model import density_draws
-from geoprawn.kriging.model import stored_sites
 from geoprawn.kriging.totals import AreaTotals
-from geoprawn.logbook.footprints import rasterise
-from geoprawn.logbook.read.located import EFFORT
 from geoprawn.movement.read.sections import StudyMovement, stage_ages
 from geoprawn.numerics import Flags, Floats, Ints, ratio
 from geoprawn.results.spatial import Layer, unusable_map
@@ -32,6 +28,7 @@ from geoprawn.space.grid import Grid
 from geoprawn.space.projection import KM2, to_lonlat
 from geoprawn.space.zones import Zones
 from geoprawn.study.operating_model.cells import check_cell_count
+from geoprawn.study.operating_model.fishing_covariates import fishing_covariates
 from geoprawn.study.operating_model.places import RANGE, REST, Layout, Shapes, lay_out
 from geoprawn.study.operating_model.stock_range import StockRange, stock_range_of
 from geoprawn.study.operating_model.turnbull import Areas, say_assumed, standing_areas
@@ -40,7 +37,6 @@ from geoprawn.study.read.fleets import port_km
 
 _PATCHES = 3  # along each axis, within which recruitment varies as one
 _MAIN_STOCK = 0.99
-_LIGHT_FISHING, _NO_FISHING = 0.1, 0.02  # of the effort per km² that an animal usually meets
 
 
 @dataclass(frozen=True)
@@ -106,21 +102,11 @@ class ModelBuilder:
             elif column is not None and layers:
                 layer, seed = layers[column], [study.simulation.seed, index, *stream]
                 if layer.glmm is None:
-                    by_species[name] = density_draws(layer.surface, DRAWS, seed, self._fishing(layer.surface))
+                    fishing = fishing_covariates(self.data.logbook, layer.surface, self.stock_range.range)
+                    by_species[name] = density_draws(layer.surface, DRAWS, seed, fishing)
                 else:
                     by_species[name] = layer.glmm.draws(DRAWS, seed)
         return by_species
-
-    def _fishing(self, surface: xr.Dataset) -> Floats:
-        """Rasters of how hard each cell is fished, and of whether it is, since a fleet knows where the stock lies."""
-        grid, logbook = Grid.of(surface), self.data.logbook
-        if logbook is None:
-            return np.zeros((0, *grid.shape))
-        squares = logbook.footprints.widened(stored_sites(surface).spacing_km)
-        effort = rasterise(squares, logbook.by_month.sum(axis=0), grid, EFFORT)["estimate"].values
-        stock = np.nan_to_num(surface["estimate"].values)
-        relative = ratio(effort * stock.sum(), (effort * stock).sum())
-        return np.array([np.log(relative + _LIGHT_FISHING), np.exp(-relative / _NO_FISHING)])
 
     @cached_property
     def occupied_km2(self) -> float:
