@@ -146,12 +146,17 @@ class Diffusion:
 
     @cached_property
     def _turns(self) -> Ints:
-        """The steps of each sweep, one row of places after another, so that a row stays in the processor's cache."""
+        """The steps of each sweep, one row of places after another, so that a row stays in the processor's cache.
+
+        On the way down, the steps into a place all come just before it is eliminated, so they can be taken together.
+        """
         places, turns, done = len(self.area_km2), [np.zeros(0, np.int64)], 0
-        for _, steps in self._sweeps:
+        for order, steps in self._sweeps:
             joined = sparse.coo_array((np.ones(len(steps)), tuple(steps.T)), shape=(places, places))
-            row = csgraph.connected_components(joined, directed=False)[1]
-            turns.append(done + np.argsort(row[steps[:, 0]], kind="stable"))
+            row, turn = csgraph.connected_components(joined, directed=False)[1], np.zeros(places, np.int64)
+            turn[order.pivot] = np.arange(len(order.pivot))
+            when = np.where(np.arange(len(steps)) < len(order.neighbour), turn[steps[:, 0]], places)
+            turns.append(done + np.lexsort((when, row[steps[:, 0]])))
             done += len(steps)
         return np.concatenate(turns)
 

@@ -22,6 +22,8 @@ LANES = 8
 # There is no fastmath: with it, the last digits depend on how each process happened to compile the code.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 compiled: Any = njit(cache=True, nogil=True, **_OPTIONS)
+# For a function that is called at every place: a call would copy each field of each array that it takes.
+inlined: Any = njit(inline="always", **_OPTIONS)
 _FLOATS, _INTS, _SHORTS = (ir.VectorType(kind, LANES) for kind in (ir.DoubleType(), ir.IntType(64), ir.IntType(32)))
 _CACHE_LINE = 64
 _intrinsic: Any = intrinsic

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from numba import uint64
+
 from geoprawn.numerics import Floats, Ints
 from geoprawn.simulation.arrays import (
     BIOMASS,
@@ -19,7 +21,7 @@ from geoprawn.simulation.arrays import (
     Stocks,
 )
 from geoprawn.simulation.gears import BY_GRADE, BY_WEIGHT
-from geoprawn.simulation.lanes import add, compiled, exp, get, if_positive, put, zeros
+from geoprawn.simulation.lanes import add, compiled, exp, get, if_positive, inlined, put, zeros
 
 
 @compiled
@@ -40,20 +42,31 @@ def survival_and_catch(
 
 @compiled
 def move(target: Ints, source: Ints, weights: Floats, numbers: Floats, first: int, last: int) -> None:
-    """Move the slots from `first` up to `last` (Eq. 4.2)."""
-    if first >= last:
-        return
-    for step in range(len(target)):
-        here = target[step]
-        there = source[step]
-        target_weight = get(weights, (step, 0))
-        source_weight = get(weights, (step, 1))
+    """Move the slots from `first` up to `last` (Eq. 4.2). Up to three steps into one place are taken together."""
+    step, count = 0, len(target) if first < last else 0
+    while step < count:
+        here, there = target[step], source[step]
+        kept, arriving = get(weights, (step, 0)), get(weights, (step, 1))
+        step += 1
+        if not (step < count and target[step] == here != source[step]):
+            for slot in range(first, last):
+                put(numbers, (here, slot), kept * get(numbers, (here, slot)) + arriving * get(numbers, (there, slot)))
+            continue
+        second, scale, from_second = source[step], get(weights, (step, 0)), get(weights, (step, 1))
+        kept, arriving = kept * scale, arriving * scale
+        step += 1
+        if not (step < count and target[step] == here != source[step]):
+            for slot in range(first, last):
+                number = kept * get(numbers, (here, slot)) + arriving * get(numbers, (there, slot))
+                put(numbers, (here, slot), number + from_second * get(numbers, (second, slot)))
+            continue
+        third, scale, from_third = source[step], get(weights, (step, 0)), get(weights, (step, 1))
+        kept, arriving, from_second = kept * scale, arriving * scale, from_second * scale
+        step += 1
         for slot in range(first, last):
-            put(
-                numbers,
-                (here, slot),
-                target_weight * get(numbers, (here, slot)) + source_weight * get(numbers, (there, slot)),
-            )
+            number = kept * get(numbers, (here, slot)) + arriving * get(numbers, (there, slot))
+            more = from_second * get(numbers, (second, slot)) + from_third * get(numbers, (third, slot))
+            put(numbers, (here, slot), number + more)
 
 
 @compiled
@@ -96,22 +109,31 @@ def add_expected_earnings(
             add(scratch.earning, (gear, place), value * catchability * ground.concentration[place])
 
 
-@compiled
-def _further_fleets(stocks: Stocks, species: int, place: int, scratch: Scratch, total: Floats, by_fleet: Floats) -> Any:
+@inlined
+def _further_fleets(
+    price: Floats,
+    species: int,
+    place: int,
+    rates: Floats,
+    efforts: Floats,
+    earning: Floats,
+    total: Floats,
+    by_fleet: Floats,
+) -> Any:
     """Tally the further fleets' catch in a place from the gears' rates. Returns that of the further gears."""
-    rates, price, catch = scratch.rates, stocks.price[species], zeros()
+    catch = zeros()
     for gear in range(1, len(rates)):
-        effort, landed = get(scratch.fleet_effort, (gear, place)), get(rates, (gear, LANDED))
+        effort, landed = get(efforts, (gear, place)), get(rates, (gear, LANDED))
         earned = get(rates, (gear, EARNED)) * price[gear, BY_GRADE] + landed * price[gear, BY_WEIGHT]
         put(rates, (gear, EARNED), earned)
-        add(scratch.earning, (gear, place), earned)
+        add(earning, (gear, place), earned)
         add(total, (REVENUE,), earned * effort)
         add(total, (DISCARDS,), get(rates, (gear, DISCARDED)) * effort)
         catch += landed * effort
     for kind in range(3):
         for fleet in range(1, len(by_fleet)):
             rate = get(rates, (min(fleet, len(rates) - 1), kind))
-            add(by_fleet, (fleet, species, kind), rate * get(scratch.fleet_effort, (fleet, place)))
+            add(by_fleet, (fleet, species, kind), rate * get(efforts, (fleet, place)))
         for gear in range(len(rates)):
             put(rates, (gear, kind), 0.0)
     return catch
@@ -150,12 +172,12 @@ def fish(
             for gear in range(1, gears):
                 fishing += local_catchability * killed[gear, first] * get(scratch.fleet_effort, (gear, place))
             surviving, caught = survival_and_catch(fishing, natural_mortality, survival, catch_first)
-            for slot in range(first, alike_until[first]):
+            for slot in range(uint64(first), uint64(alike_until[first])):
                 number = get(numbers, (place, slot))
                 mass += number * weight_kg[slot]
                 worth += number * value[slot]
                 eggs += number * fecundity[slot]
-                if slot < first_sum:
+                if slot < uint64(first_sum):
                     put(numbers, (place, slot), younger)
                     younger = number * surviving
                 else:
@@ -180,7 +202,9 @@ def fish(
             put(rates, (0, LANDED), catch_rate)
             put(rates, (0, EARNED), value_rate)
             put(rates, (0, DISCARDED), discard_rate)
-            catch += _further_fleets(stocks, species, place, scratch, total, by_fleet)
+            catch += _further_fleets(
+                price, species, place, rates, scratch.fleet_effort, scratch.earning, total, by_fleet
+            )
         add(total, (EGGS,), eggs * ground.spawning[place])
         add(scratch.eggs, (species, place, 0), eggs * ground.spawning[place])
         add(total, (CATCH,), catch)
