@@ -1,6 +1,7 @@
 """The command line. Each module of `commands` adds its own, and imports heavy packages only when it runs."""
 
 import _thread
+import gc
 import pkgutil
 import sys
 import threading
@@ -49,5 +50,6 @@ def _interrupt_again(lost: "sys.UnraisableHookArgs") -> None:
 
 def main() -> None:
     """Run the program."""
+    gc.set_threshold(20_000)  # at the usual 700, seeking cycles among figures and modules takes a twentieth of a run
     sys.unraisablehook = _interrupt_again
     build()(prog_name="geoprawn")

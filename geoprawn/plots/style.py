@@ -23,6 +23,7 @@ _LABEL_INCHES = 0.18
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 10,
+    "axes.titley": 1.0,  # no panel has ticks along its top, and looking for them is slow
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,

@@ -98,24 +98,31 @@ class HabitatProblem:
         power = _RECRUITS_YIELD + (1 - _RECRUITS_YIELD) * self.resident_share[:, None]
         return self._in_range(mapped * np.exp((power if self.observations.movement else 1) * (young - self.neutral)))
 
-    @property
+    @cached_property
     def resident_share(self) -> Floats:
         """The share of recruits that are residents, by case."""
         return self.model.species[self.species].resident_share_in(self.movement_draw)
 
+    @cached_property
+    def _given_rates(self) -> list[Floats]:
+        walk, diffusion, by_matrix = self.observations.movement, self.model.diffusion, []
+        for kind, _ in self.model.species[self.species].stages.kind_and_habitat:
+            assert walk is not None and diffusion is not None
+            draw = self.movement_draw % len(walk.drift_km)
+            by_matrix.append(diffusion.rates(walk.drift_km[draw, kind], walk.spread_km[draw, kind]))
+        return by_matrix
+
     def rates(self, habitat: Habitat | None) -> Floats:
         """The rates of crossing borders by case and matrix: tilted by the habitat, or else as they were given."""
-        walk, diffusion, by_matrix = self.observations.movement, self.model.diffusion, []
+        diffusion, by_matrix = self.model.diffusion, list(self._given_rates)
         assert diffusion is not None
-        for kind, mature in self.model.species[self.species].stages.kind_and_habitat:
-            assert walk is not None
-            draw = self.movement_draw % len(walk.drift_km)
-            rates = diffusion.rates(walk.drift_km[draw, kind], walk.spread_km[draw, kind])
-            if habitat is not None:
+        if habitat is not None:
+            for matrix, (_, mature) in enumerate(self.model.species[self.species].stages.kind_and_habitat):
                 log_weight = habitat.log_weight[:, YOUNG] + (habitat.log_weight[:, MATURE] if mature else 0)
                 shares = self.surveyed["spawners" if mature else "stock"]
-                rates = diffusion.tilted(rates, log_weight[:, diffusion.surveyed_beside], shares)
-            by_matrix.append(rates)
+                by_matrix[matrix] = diffusion.tilted(
+                    by_matrix[matrix], log_weight[:, diffusion.surveyed_beside], shares
+                )
         return (
             np.stack(by_matrix, axis=1)
             if by_matrix
@@ -153,7 +160,7 @@ class HabitatProblem:
             return self.steady(habitat, 0 * self.effort).eggs
         return np.full(len(self.effort), self.all_eggs)
 
-    @property
+    @cached_property
     def all_eggs(self) -> float:
         """Eggs per recruit with no fishing, wherever they are laid."""
         return float(unfished(self.model, self.species, self._season[None])[1][0])
@@ -214,8 +221,11 @@ def fit_habitat(problem: HabitatProblem, guess: Habitat, status: Status | None, 
     x = np.clip(x, low, high)
     best, least, active = x.copy(), np.full(count, np.inf), np.arange(count)
     past: list[tuple[Floats, Floats]] = []
+    unconverged = problem
     for _ in range(_ROUNDS):
-        unconverged, habitat = problem.take(active), Habitat(x[active, :-1].reshape(-1, *shape), np.exp(x[active, -1]))
+        if len(active) < len(unconverged.effort):
+            unconverged = problem.take(active)
+        habitat = Habitat(x[active, :-1].reshape(-1, *shape), np.exp(x[active, -1]))
         steady, misfit = unconverged.steady(habitat), np.zeros_like(x)
         misfit[active, :-1] = unconverged.misfit(habitat, steady).reshape(len(active), -1)
         if status is not None:

@@ -190,8 +190,10 @@ def empty_lanes(*shape: int) -> NDArray[np.float64]:
 def in_lanes(array: NDArray[np.float64], rows: NDArray[np.int64]) -> NDArray[np.float64]:
     """One of the array's rows for each lane."""
     gathered = empty_lanes(*array.shape[1:])
-    for lane, row in enumerate(rows):
-        gathered[..., lane] = array[row]
+    if rows.min() == rows.max():
+        gathered[:] = array[rows[0]][..., None]
+    else:
+        gathered[:] = np.moveaxis(array[rows], 0, -1)
     return gathered
 
 

@@ -235,7 +235,7 @@ def _sums(model: OperatingModel, species: int, sort: int, cases: Cases, movement
         scratch = _Scratch._make(empty_lanes(places if len(stages.first_age) else _BLOCK, 12) for _ in _Scratch._fields)
         _follow_cohorts(by_age, steps.target, steps.source, model.ground.spawning, lane_cases, sums, scratch)
         for total, part in zip(totals, sums, strict=True):
-            total[lanes] = np.moveaxis(part, -1, 0)
+            total[lanes[0] : lanes[-1] + 1] = np.moveaxis(part[..., : lanes[-1] + 1 - lanes[0]], -1, 0)
 
     on_threads(run_lanes, lane_groups(len(cases.fishing)))
     return totals

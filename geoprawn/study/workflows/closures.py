@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -312,11 +313,11 @@ def evaluate_scenarios(
     with copy_notes() as notes:
         for note in data.notes:
             record(note)
-        layers, tables, datasets = ([], {}, {}) if brief else summarise_regions(data)
+        closed = Zones(list(areas), list(areas.values()), zones.domain, zones.crs) if areas else None
+        layers, tables, datasets = ([], {}, {}) if brief else summarise_regions(data, closed)
+        if brief and closed is not None and (data.layers or data.logbook is not None):
+            tables["overlap"] = _shares(data, [closed], pooled_only=True)[0]
         pieces, projection = cut_study(data, areas), None
-        if areas and (data.layers or data.logbook is not None):
-            closed = Zones(list(areas), list(areas.values()), zones.domain, zones.crs)
-            tables["overlap"] = _shares(data, closed, pooled_only=brief)
         if data.species:
             reopened = {name: standing_areas(data)[name] for scenario in scenarios for name in scenario.reopen}
             check_known(data.catch_rates, data.fleet_logbooks, reopened | dict(areas))
@@ -363,14 +364,17 @@ def _units(data: StudyData) -> dict[str, str]:
     return {column: unit_label(column, density) for column, density in surveyed.items()} | logged
 
 
-def summarise_regions(data: StudyData) -> tuple[list[Layer], dict[str, pd.DataFrame], dict[str, xr.Dataset]]:
-    """The maps, with the tables and datasets of the survey, of the regions' fractions and of movement between them."""
+def summarise_regions(
+    data: StudyData, closed: Zones | None = None
+) -> tuple[list[Layer], dict[str, pd.DataFrame], dict[str, xr.Dataset]]:
+    """The maps, with the tables and datasets of the survey, of movement, and of the regions and any `closed` areas."""
     zones, level, layers = data.space.zones, data.study.simulation.level, list(data.layers)
     tables, datasets = ({}, {}) if data.survey is None else survey_tables(data.survey, layers, zones, level)
     if data.logbook is not None:
         layers += data.logbook.layers(zones, data.study.space.cell_km)
     if layers:
-        tables["fractions"] = _shares(data, zones)
+        summed = {"fractions": zones} | ({} if closed is None else {"overlap": closed})
+        tables |= zip(summed, _shares(data, list(summed.values())), strict=True)
     if data.movement is not None:
         tables |= data.movement.tables(zones, level)
     return layers, tables, datasets
@@ -388,12 +392,16 @@ def _moves_between(data: StudyData, pieces: Pieces, projection: Projection | Non
     return moves | {stock.name: stock.moves for stock in projection.model.species if stock.moves}
 
 
-def _shares(data: StudyData, zones: Zones, pooled_only: bool = False) -> pd.DataFrame:
-    level, layers = (
-        data.study.simulation.level,
-        [layer for layer in data.layers if layer.group == ALL or not pooled_only],
-    )
-    parts = [survey_fractions(layers, zones, level)] if data.survey is not None else []
-    parts += [rates.fractions(zones, level) for rates in data.catch_rates.values()]
-    parts += [book.fractions(zones, level) for book in data.fleet_logbooks.values()]
-    return pd.concat(parts, ignore_index=True)
+def _shares(data: StudyData, zonings: Sequence[Zones], pooled_only: bool = False) -> list[pd.DataFrame]:
+    """A table for each set of zones in the one domain. The survey's maps are summed for them all at once."""
+    level, layers = data.study.simulation.level, [each for each in data.layers if each.group == ALL or not pooled_only]
+    parts: list[list[pd.DataFrame]] = [[] for _ in zonings]
+    if data.survey is not None:
+        names, polygons = ([item for zones in zonings for item in getattr(zones, key)] for key in ("names", "polygons"))
+        table = survey_fractions(layers, replace(zonings[0], names=names, polygons=polygons), level)
+        zoning = np.resize(np.repeat(range(len(zonings)), [len(zones.names) for zones in zonings]), len(table))
+        parts = [[table[zoning == index]] for index in range(len(zonings))]
+    for of_zones, zones in zip(parts, zonings, strict=True):
+        of_zones += [rates.fractions(zones, level) for rates in data.catch_rates.values()]
+        of_zones += [book.fractions(zones, level) for book in data.fleet_logbooks.values()]
+    return [pd.concat(of_zones, ignore_index=True) for of_zones in parts]
