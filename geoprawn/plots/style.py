@@ -11,6 +11,7 @@ from typing import Any
 
 from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from geoprawn.plots.fonts import add_fallbacks
@@ -19,13 +20,15 @@ WIDTH = 9.6  # inches
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 SCALE = "viridis"
-_LABEL_INCHES = 0.18
+_LABEL_INCHES, _MARGIN_INCHES, _DPI = 0.18, 0.1, 110
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 10,
     "axes.titley": 1.0,  # no panel has ticks along its top, and looking for them is slow
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "legend.frameon": False,
     "text.parse_math": False,  # a region called $1-$2 stays text
 }
@@ -61,6 +64,7 @@ def finished(draw: Callable[[], Figure], simulated: bool) -> Figure:
     """The figure in the house style, labelled if its data are simulated. It shows itself in a notebook."""
     with styled():
         figure = draw()
+        FigureCanvasAgg(figure)  # whose one renderer keeps the sizes of the texts that it has measured
         if simulated:
             strip = _LABEL_INCHES / figure.get_figheight()
             figure.set_layout_engine("constrained", rect=(0, strip, 1, 1 - strip))
@@ -73,8 +77,18 @@ def finished(draw: Callable[[], Figure], simulated: bool) -> Figure:
 
 
 def png(figure: Figure) -> bytes:
-    """The figure as an image."""
-    stream = io.BytesIO()
+    """The figure as an image, trimmed to what it shows."""
+    stream, engine, usual_dpi = io.BytesIO(), figure.get_layout_engine(), figure.dpi
     with styled():
-        figure.savefig(stream, format="png", dpi=110, bbox_inches="tight", metadata={"Software": None})
+        try:
+            # This is what bbox_inches="tight" does, but for a whole drawing that it makes and throws away.
+            figure.set_dpi(_DPI)
+            if engine is not None:
+                engine.execute(figure)
+                figure.set_layout_engine(None)
+            box = figure.get_tightbbox().padded(_MARGIN_INCHES)
+            figure.savefig(stream, format="png", dpi=_DPI, bbox_inches=box, metadata={"Software": None})
+        finally:
+            figure.set_dpi(usual_dpi)
+            figure.set_layout_engine(engine)
     return stream.getvalue()

@@ -138,11 +138,28 @@ def if_positive(_: Any, test: Any, then: Any, otherwise: Any) -> Any:
     return _lanes(test, then, otherwise), lower
 
 
+def _multiply_add(builder: Any, first: Any, second: Any, addend: Any) -> Any:
+    kind = ir.FunctionType(_FLOATS, [_FLOATS] * 3)
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64")
+    return builder.call(function, [first, second, addend])
+
+
+@_intrinsic
+def multiply_add(_: Any, first: Any, second: Any, addend: Any) -> Any:
+    """``first * second + addend``, in one instruction where the processor has it."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = (_vector(context, builder, *operand) for operand in zip(values, signature.args, strict=True))
+        return _multiply_add(builder, *operands)
+
+    return _lanes(first, second, addend), lower
+
+
 def _series(builder: Any, x: Any, coefficients: list[float]) -> Any:
     """A polynomial, lowest power first, by Estrin's scheme, whose steps do not wait for each other."""
     terms = [_FLOATS(coefficient) for coefficient in coefficients]
     while len(terms) > 1:
-        pairs = [builder.fadd(low, builder.fmul(high, x)) for low, high in zip(terms[::2], terms[1::2], strict=False)]
+        pairs = [_multiply_add(builder, high, x, low) for low, high in zip(terms[::2], terms[1::2], strict=False)]
         terms, x = pairs + terms[2 * len(pairs) :], builder.fmul(x, x)
     return terms[0]
 

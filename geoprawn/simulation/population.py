@@ -21,7 +21,7 @@ from geoprawn.simulation.arrays import (
     Stocks,
 )
 from geoprawn.simulation.gears import BY_GRADE, BY_WEIGHT
-from geoprawn.simulation.lanes import add, compiled, exp, get, if_positive, inlined, put, zeros
+from geoprawn.simulation.lanes import add, compiled, exp, get, if_positive, inlined, multiply_add, put, zeros
 
 
 @compiled
@@ -174,9 +174,9 @@ def fish(
             surviving, caught = survival_and_catch(fishing, natural_mortality, survival, catch_first)
             for slot in range(uint64(first), uint64(alike_until[first])):
                 number = get(numbers, (place, slot))
-                mass += number * weight_kg[slot]
-                worth += number * value[slot]
-                eggs += number * fecundity[slot]
+                mass = multiply_add(number, weight_kg[slot], mass)
+                worth = multiply_add(number, value[slot], worth)
+                eggs = multiply_add(number, fecundity[slot], eggs)
                 if slot < uint64(first_sum):
                     put(numbers, (place, slot), younger)
                     younger = number * surviving
