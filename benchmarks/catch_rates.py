@@ -51,7 +51,7 @@ def worlds(seeds: range) -> pd.DataFrame:
             with_catches(world, folder := write(world, scratch))
             truth = {"spawners": world.spawners, "catch": world.catch, "traits": {}}
             for name, rows in tables.items():
-                rows.append(judged(f"{seed} {name}", folder, truth))
+                rows.append(judged((f"{seed} {name}", folder, truth)))
                 print(line(rows[-1], {}), flush=True)
                 study = folder / "study.toml"
                 study.write_text(study.read_text("utf-8").replace('stock = "kg"\n', ""), "utf-8")

@@ -1,21 +1,29 @@
 """The effects of closures against known truths: python -m benchmarks.closures [--seeds A-B] [--shared] [--cache DIR]
 
-Seeds 0-103 and 1000-1063 are for development. The default seeds are held out: they are for reporting,
-and never for tuning.
+Seeds below 7000 are for development. The default seeds are held out: they are for reporting, and never for tuning.
 """
 
 import argparse
 import json
+import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
-import geoprawn as gp
 from geoprawn.errors import InputError
 from geoprawn.feedback import collect_notes
+from geoprawn.io.polygons import read_polygons
+from geoprawn.io.reading import Reading
+from geoprawn.study.read.data import load_study
+from geoprawn.study.read.study import open_study
+from geoprawn.study.results import StudyResults
+from geoprawn.study.workflows.closures import closure_scenarios, evaluate_closure
 from tests.worlds import make_world, write
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "cases" / "closures" / "worlds"
@@ -28,6 +36,7 @@ CLASSES = {
     "effort_closed": [0, 0.15, 0.35, 1],
 }
 Case = tuple[str, Path, dict[str, Any]]
+Task, Result = TypeVar("Task"), TypeVar("Result")
 
 
 def seed_range(text: str) -> range:
@@ -37,16 +46,29 @@ def seed_range(text: str) -> range:
     return seeds
 
 
-def drawn_worlds(seeds: range, cache: Path) -> Iterator[Case]:
-    """Each world's name, folder and truth. A world that the cache holds is not made again."""
-    for seed in seeds:
-        folder = cache / str(seed)
-        truth = folder / "truth.json"
-        if not truth.exists():
-            world = make_world(seed)
-            write(world, folder)
-            truth.write_text(json.dumps({"spawners": world.spawners, "catch": world.catch, "traits": world.traits}))
-        yield str(seed), folder, json.loads(truth.read_text())
+def on_every_core(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
+    """The results in order, from processes that have one thread each."""
+    os.environ.update(NUMBA_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        yield from pool.map(work, tasks)
+
+
+def effects_only(folder: Path, quota_t: float | None = None) -> StudyResults:
+    """What `evaluate` gives for a world's closure, without the checks that leave its effects as they are."""
+    with collect_notes():
+        polygons = read_polygons(folder / "closure.geojson", Reading.of({}), named=False)
+        scenarios = closure_scenarios(polygons, quota_t=None if quota_t is None else {"stock": quota_t})
+        return evaluate_closure(load_study(*open_study(folder)), polygons, scenarios, brief=True)
+
+
+def drawn_world(seed: int, cache: Path) -> Case:
+    """A world's name, folder and truth. One that the cache holds is not made again."""
+    truth = (folder := cache / str(seed)) / "truth.json"
+    if not truth.exists():
+        world = make_world(seed)
+        write(world, folder)
+        truth.write_text(json.dumps({"spawners": world.spawners, "catch": world.catch, "traits": world.traits}))
+    return str(seed), folder, json.loads(truth.read_text())
 
 
 def shared_worlds() -> Iterator[Case]:
@@ -54,11 +76,11 @@ def shared_worlds() -> Iterator[Case]:
         yield f"shared {name}", SHARED / str(name), {**truth, "traits": {}}
 
 
-def judged(name: str, folder: Path, truth: dict[str, Any]) -> pd.DataFrame:
+def judged(case: Case) -> pd.DataFrame:
     """A row for each metric. A refused study counts as a miss of unbounded error and width."""
+    name, folder, truth = case
     try:
-        with collect_notes():
-            effects = gp.evaluate(folder, folder / "closure.geojson").tables["effects"]
+        effects = effects_only(folder).tables["effects"]
         rows = effects.set_index("metric").loc[list(METRICS), ["change", "lower", "upper"]]
     except InputError as refusal:
         print(f"{name} was refused: {refusal}")
@@ -100,26 +122,23 @@ def summary(table: pd.DataFrame, traits: list[str]) -> str:
     for trait in traits:
         values = pd.cut(table[trait], CLASSES[trait], include_lowest=True) if trait in CLASSES else table[trait]
         groups |= {f"{trait} {value}": scores(rows) for value, rows in table.groupby(values, observed=True)}
-    return pd.DataFrame(groups).T.astype({("", "worlds"): int}).to_string(float_format="{:.0%}".format)
+    return pd.DataFrame(groups).T.astype({("", "worlds"): int}).to_string(float_format="{:.1%}".format)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=seed_range, default="2000-2127", metavar="A-B")
+    parser.add_argument("--seeds", type=seed_range, default="7000-7255", metavar="A-B")
     parser.add_argument("--shared", action="store_true", help="add the worlds in ../shared/cases/closures/worlds")
     parser.add_argument("--cache", type=Path, metavar="DIR", help="keep worlds here; empty it if the simulator changes")
     options = parser.parse_args()
-    shared = list(shared_worlds()) if options.shared else []
     tables, traits = [], {}
     with tempfile.TemporaryDirectory() as scratch:
-        for origin, cases in (
-            ("drawn", drawn_worlds(options.seeds, options.cache or Path(scratch))),
-            ("shared", shared),
-        ):
-            for name, folder, truth in cases:
-                tables.append(judged(name, folder, truth).assign(origin=origin))
-                traits |= truth["traits"]
-                print(line(tables[-1], truth["traits"]), flush=True)
+        cases = list(on_every_core(partial(drawn_world, cache=options.cache or Path(scratch)), options.seeds))
+        cases += shared_worlds() if options.shared else []
+        for (_, _, truth), rows in zip(cases, on_every_core(judged, cases), strict=True):
+            tables.append(rows.assign(origin="drawn" if truth["traits"] else "shared"))
+            traits |= truth["traits"]
+            print(line(rows, truth["traits"]), flush=True)
     print(f"\n{summary(pd.concat(tables, ignore_index=True), ['origin'] * options.shared + list(traits))}")
 
 

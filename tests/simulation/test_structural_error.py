@@ -33,3 +33,11 @@ def test_under_a_quota_the_error_falls_on_the_effort():
     catch, effort = with_structural_error(effects, ["closed"], 0.9, free_effort=["closed"]).itertuples()
     assert (catch.lower, catch.upper) == pytest.approx((-0.05, 0))
     assert effort.lower < 0.15 < 0.25 < effort.upper
+
+
+def test_under_a_quota_the_replicates_own_interval_is_stretched():
+    rows = {"metric": ["spawners", "catch"], "change": 0.0, "lower": -0.5, "upper": [0.4, 0.0]}
+    effects = pd.DataFrame(rows | {"scenario": "closed", "species": "cod"})
+    spawners, catch = with_structural_error(effects, ["closed"], 0.9, ["closed"], ["closed"]).itertuples()
+    assert (spawners.lower, spawners.upper) == pytest.approx((0.5**2.25 - 1, 0.4 * 2.25), abs=1e-3)
+    assert (catch.lower, catch.upper) == (-0.5, 0)

@@ -114,8 +114,9 @@ def project_study(
             if scenario.is_spatial and shown["effort"].sel(scenario=scenario.name).any()
         ]
         free_effort = by_quota + [scenario.name for scenario in scenarios if any(scenario.open_access(fishery))]
+        seeking = [scenario.name for scenario in scenarios if any(scenario.seeks_quota(fishery))]
         for name in tables.keys() & {"effects", "fleet_effects", "yearly_effects"}:
-            tables[name] = with_structural_error(tables[name], spatial, settings.level, free_effort)
+            tables[name] = with_structural_error(tables[name], spatial, settings.level, free_effort, seeking)
     tables["risk"] = risk_table(shown, settings)
     tables["reference_points"] = reference.table(model)
     tables["assumptions"] = assumptions_table(data)
