@@ -1,72 +1,111 @@
-"""Closures judged from life history and status alone: python -m benchmarks.quotas [--seeds A-B] [--census]
+"""Closures judged from life history and status alone: python -m benchmarks.quotas [PART] [--seeds A-B]
 
-Each world is judged at fixed effort, and under a quota of today's catch. Seeds 0-103 are for development.
+noisy    judges each world at fixed effort, and under a quota of today's catch
+census   does the same from records with no sampling error
+twins    finds the most that any method could get right, from worlds whose records are the same to the byte
+time     times the whole command under a quota, beside fixed effort
+
+Seeds below 7000 are for development.
 """
 
 import argparse
 import tempfile
-import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-import geoprawn as gp
-from benchmarks.closures import seed_range
+from benchmarks.closures import effects_only, on_every_core, seed_range
+from benchmarks.timing import in_new_process
 from geoprawn.errors import InputError
-from geoprawn.feedback import collect_notes
+from geoprawn.numerics import Floats
 from tests.worlds import World, make_world, write
 
 POINTS, SHARE_OF_TRUTH, CATCH_WITHIN = 0.03, 0.25, 0.03
+TWINS = 12
+Row = dict[str, object]
 
 
-def judged(world: World, folder: Path, quota_t: float | None) -> dict[str, float]:
-    """The change in spawners beside the truth, and the first year's mean catch over the stated one."""
-    truth, start = world.effects(quota_t=quota_t)["spawners"], time.process_time()
+def tolerance(truth: Floats | float) -> Floats:
+    """How far from the truth an estimate is close."""
+    return np.maximum(SHARE_OF_TRUTH * np.abs(truth), POINTS)
+
+
+def _managed(world: World) -> list[tuple[Row, float | None]]:
+    """The labels of each kind of management, and its quota."""
+    labels = {"seed": world.settings.seed, "beyond_msy": world.settings.pressure > 1}
+    return [(labels | {"management": name}, t) for name, t in (("effort", None), ("quota", world.catch_t))]
+
+
+def _scores(world: World, folder: Path, quota_t: float | None) -> Row:
+    """A refused study counts as a miss."""
+    truth = world.effects(quota_t=quota_t)["spawners"]
     try:
-        with collect_notes():
-            results = gp.evaluate(folder, folder / "closure.geojson", quota=quota_t)
+        results = effects_only(folder, quota_t)
     except InputError as refusal:
         print(f"World {world.settings.seed} was refused: {refusal}")
-        return {"truth": truth}
-    effect = results.tables["effects"].set_index("metric").loc["spawners", ["change", "lower", "upper"]]
+        return dict.fromkeys(["close", "covered", "catch_close", "surely_wrong"], False)
+    change, lower, upper = results.tables["effects"].set_index("metric").loc["spawners", ["change", "lower", "upper"]]
     catch_t = results.datasets["trajectories"]["catch"].sel(scenario="open", year=1).mean().item()
+    label = f"{world.settings.seed} {'quota' if quota_t else 'effort':6}"
+    print(f"{label} {truth:+7.1%} got {change:+7.1%} ({lower:+7.1%} to {upper:+7.1%})", flush=True)
     return {
-        "truth": truth,
-        **effect,
-        "catch_error": catch_t / world.catch_t - 1,
-        "seconds": time.process_time() - start,
+        "close": abs(change - truth) <= tolerance(truth),
+        "covered": lower <= truth <= upper,
+        "catch_close": abs(catch_t / world.catch_t - 1) <= CATCH_WITHIN,
+        "surely_wrong": lower > 0 > truth or upper < 0 < truth,
     }
 
 
-def summary(table: pd.DataFrame) -> pd.DataFrame:
-    """A refused study counts as a miss."""
-    scored = table.assign(
-        close=(table.change - table.truth).abs() <= (SHARE_OF_TRUTH * table.truth.abs()).clip(lower=POINTS),
-        covered=table.truth.between(table.lower, table.upper),
-        catch_close=table.catch_error.abs() <= CATCH_WITHIN,
-        worlds=1,
-    )
-    return scored.groupby(["management", "beyond_msy"])[["worlds", "close", "covered", "catch_close", "seconds"]].sum()
+def judged(seed: int, census: bool) -> list[Row]:
+    world = make_world(seed)
+    if census:
+        world.settings = replace(world.settings, survey_months=(), logbook_cells=1, logbook_cv=0)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = write(world, scratch, by_life_history=True)
+        return [labels | _scores(world, folder, quota_t) for labels, quota_t in _managed(world)]
+
+
+def twins(seed: int) -> list[Row]:
+    """The share of a world's twins that the best single answer is close to.
+
+    Twins differ only in how boats take a closure, drawn as `make_world` does. No record from before it can show that.
+    """
+    world, rng, truths = make_world(seed), np.random.default_rng([seed, 3]), []
+    for _ in range(TWINS):
+        reaction = {"memory": rng.uniform(0, 0.6), "line_share": rng.uniform(0.3, 0.7) * (rng.random() < 0.3)}
+        world.population.fleet.settings = replace(world.settings, **reaction)
+        truths.append([world.effects(quota_t=quota_t)["spawners"] for _, quota_t in _managed(world)])
+    rows = []
+    for (labels, _), true in zip(_managed(world), np.transpose(truths), strict=True):
+        close = np.abs((true + tolerance(true))[:, None] - true) <= tolerance(true) + 1e-12
+        rows.append(labels | {"close at best": close.mean(axis=1).max()})
+    return rows
+
+
+def timed(seed: int) -> list[Row]:
+    world = make_world(seed)
+    with tempfile.TemporaryDirectory() as scratch:
+        command = ["-m", "geoprawn", "evaluate", str(write(world, scratch, True)), "--closure", "closure.geojson"]
+        return [
+            labels | {"seconds": in_new_process(command + ([f"--quota={t}"] if t else []), folder=scratch)[0]}
+            for labels, t in _managed(world)
+        ]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=seed_range, default="5000-5011", metavar="A-B")
-    parser.add_argument("--census", action="store_true", help="give the records no sampling error")
-    options, rows = parser.parse_args(), []
-    for seed in options.seeds:
-        world = make_world(seed)
-        if options.census:
-            world.settings = replace(world.settings, survey_months=(), logbook_cells=1, logbook_cv=0)
-        with tempfile.TemporaryDirectory() as scratch:
-            folder = write(world, scratch, by_life_history=True)
-            for management, quota_t in ("effort", None), ("quota", world.catch_t):
-                figures = judged(world, folder, quota_t)
-                rows.append({"management": management, "beyond_msy": world.settings.pressure > 1, **figures})
-                shown = "  ".join(f"{name} {value:+7.1%}" for name, value in figures.items() if name != "seconds")
-                print(f"{seed} {management:6}  {shown}  depletion {world.depletion:.2f}", flush=True)
-    print(summary(pd.DataFrame(rows)))
+    parts = {"noisy": partial(judged, census=False), "census": partial(judged, census=True), "twins": twins}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("part", nargs="?", choices=[*parts, "time"], default="noisy")
+    parser.add_argument("--seeds", type=seed_range, default="7300-7371", metavar="A-B")
+    options = parser.parse_args()
+    rows = map(timed, options.seeds) if options.part == "time" else on_every_core(parts[options.part], options.seeds)
+    table = pd.DataFrame([row for of_world in rows for row in of_world])
+    for keys in ["management"], ["management", "beyond_msy"]:
+        groups = table.drop(columns=list({"seed", "beyond_msy"} - set(keys))).groupby(keys)
+        print(groups.mean().assign(worlds=groups.size()).round(3))
 
 
 if __name__ == "__main__":

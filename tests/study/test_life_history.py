@@ -9,6 +9,7 @@ from scipy.special import expit
 import geoprawn as gp
 from geoprawn.biology.life_history import LifeHistory, biology_of, completed
 from geoprawn.errors import InputError
+from geoprawn.study.report.first_screen import first_screen
 from tests.making import amend, value, warned
 from tests.study.fisheries import SLOPE, changes, evaluated, first_year
 from tests.worlds import FISH, build, write
@@ -80,6 +81,7 @@ def test_a_fishery_for_males_leaves_the_eggs_alone(study):
     assert not effects.loc["spawners"].any()
     assert effects.loc["mature_males", "lower"] > 0
     assert "stock mature males" in " ".join(results.answer)
+    assert "MSY level is only a stand-in" in first_screen(results).table.caption
     assert results.tables["by_area"]["spawners"].isna().all()
     with pytest.raises(InputError, match="no closure adds eggs"):
         gp.design_closure(study, "stock")

@@ -99,6 +99,8 @@ def _status_table(results: StudyResults, scenario: str) -> TableBlock:
         f"Year {runs.sizes['year']}, without → with. Catch is a mean of all years. Brackets hold the "
         f"{interval_label(results.level).strip()}. Each figure is a median of its own."
     )
+    if males := [name for name in species if results.mature(name) == "mature males"]:
+        caption += f" Catching males of {listing(males)} costs no recruits, so their MSY level is only a stand-in."
     return TableBlock(pd.DataFrame(shown), caption)
 
 
