@@ -8,6 +8,7 @@ from geoprawn.report.numbers import change, fixed, interval_label, percent, with
 from geoprawn.simulation.settings import Closure
 from geoprawn.simulation.structural_error import CATCH_HELD
 from geoprawn.study.results import StudyResults
+from geoprawn.study.scenarios.diagnostics import share_short
 from geoprawn.study.scenarios.equivalent_cut import NO_CHANGE
 
 _ALIKE = (0.005, 0.1)  # two changes in catch are not ranked if they are this close: outright, or as a share
@@ -154,8 +155,7 @@ def _held_fixed(results: StudyResults, scenario: str, baseline: str) -> str:
         same = len(described.reindex([scenario, baseline])[["effort", "quota"]].dropna().drop_duplicates()) == 1
         same &= plan.rule is None and not (plan.reopen and abs(effort["change"].iloc[0]) > CATCH_HELD)
         return f"Effort is {'held fixed' if same else 'managed'}, not the catch: under a quota the effect would differ."
-    missed = results.datasets["trajectories"]["quota_uncaught"].max("year") > CATCH_HELD
-    shares = missed.mean("replicate").to_series()  # a baseline that the study does not list has no trajectories
+    shares = share_short(results.datasets["trajectories"])  # which lacks a baseline that the study does not list
     short = float(shares[scenario])
     efforts = [described.loc[scenario, "effort"], *(plan.fleet_effort.get(f.name, f.effort) for f in fishery.fleet)]
     reasons = {

@@ -104,9 +104,14 @@ def say_relative_effort(scenarios: Sequence[Scenario], fishery: Fishery) -> None
         )
 
 
+def share_short(runs: xr.Dataset) -> pd.Series:
+    """The share of each scenario's replicates that miss a quota in some year."""
+    return (runs["quota_uncaught"] > _SHORT_OF_QUOTA).any("year").mean("replicate").to_series()
+
+
 def often_short(runs: xr.Dataset) -> pd.Series:
-    """The share of replicates that miss a quota in some year, for the scenarios in which many do."""
-    short = (runs["quota_uncaught"] > _SHORT_OF_QUOTA).any("year").mean("replicate").to_series()
+    """That share, for the scenarios in which it is large."""
+    short = share_short(runs)
     return short[short > _OFTEN_SHORT]
 
 
