@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 import geoprawn as gp
+from geoprawn.study.scenarios import resolution
 from tests.making import STRIP, boxes, value
+from tests.study.fisheries import evaluated, written
+from tests.worlds import build
 
 LIFE = {"l_inf_cm": 60, "k_per_year": 0.4, "natural_mortality_per_year": 0.4, "steepness": 0.8}
 CLOSED = {"name": "closed", "closure": [{"area": "middle"}]}
@@ -92,3 +95,20 @@ def test_no_cut_matches_a_loss_or_a_closure_that_does_nothing():
     assert np.isnan(cut(results, "harder")).all()
     assert cut(results, "idle") == (0, 0)
     assert "no cut would give the same cod spawners, since the closure lowers them in most runs" in results.answer[1]
+
+
+@pytest.mark.parametrize(("contrast", "minutes"), [(1, 4), (30, 2)])
+def test_coarse_cells_serve_only_if_they_do_for_the_cut_too(tmp_path, monkeypatch, contrast, minutes):
+    # Cells of 4 minutes blur tows that follow every other row of 2. The closure's own effect is let pass.
+    for name, setting in {
+        "_FEW_NUMBERS": 0,
+        "_SETTLED": (1, 1),
+        "_ALIKE": (1, 1),
+        "_cell_sizes": lambda _: [4, 2],
+    }.items():
+        monkeypatch.setattr(resolution, name, setting)
+    world = build(
+        access=lambda x, y: np.where(y // (1 / 6) % 2, contrast, 1.0), fleet="habit", keenness=0, pressure=1.5
+    )
+    tables = evaluated(written(world, tmp_path, steady=True), displaced="leaves", replicates=1).tables
+    assert set(tables["resolution"]["cell_minutes"]) == {minutes}

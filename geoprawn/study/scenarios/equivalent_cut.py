@@ -113,6 +113,10 @@ class CutCurve:
         first = int(np.argmax(gains >= target))
         return float(np.interp(target, gains[first - 1 : first + 1], _CUTS[first - 1 : first + 1]))
 
+    def effect(self, species: str, cut: float) -> float:
+        """The relative change in spawners under this cut."""
+        return float(np.expm1(np.interp(cut, _CUTS, self.changes[:, self.species.index(species), 0])))
+
     def matching(self, species: str, change: float) -> tuple[float, float]:
         """The relative changes in effort and in catch of the cut that gives this relative change in spawners.
 

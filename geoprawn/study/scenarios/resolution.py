@@ -19,6 +19,7 @@ from geoprawn.study.operating_model.builder import ModelBuilder, SpatialModel
 from geoprawn.study.operating_model.cells import MOST_CELLS, cells_in, coarsened, grid_minutes
 from geoprawn.study.operating_model.turnbull import Areas, cut_study, turnbull_model
 from geoprawn.study.scenarios.diagnostics import HEADLINE_METRICS, differ
+from geoprawn.study.scenarios.equivalent_cut import cut_curve
 
 _FEWEST_CELLS, _CHECK_CELLS = 30, 200
 # In places times slots: the most that halving may reach, and the most that is run where coarser cells would do.
@@ -27,6 +28,7 @@ _FLEET_SLOTS = 10  # placing the fleet costs about as much as this many
 # Two effects differ when they are this far apart outright, and by this share of the larger. Halving the cells
 # quarters the error, so the finer of two is off by about a third of their difference.
 _ALIKE, _SETTLED, _DISAGREE = (0.005, 0.05), (0.005, 0.1), (0.005, 0.2)
+_LARGE_GAIN, _CUTS_APART = 0.1, 0.015  # as shares of the spawners
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,20 @@ def chosen_trials(
     return chosen, other
 
 
+def _cuts_alike(coarse: ResolutionTrial, fine: ResolutionTrial, comparison: Comparison) -> bool:
+    """Whether the cuts in fishing that match the closures on the coarse cells would do the same on the fine ones."""
+    closing = [scenario.name for scenario in comparison.scenarios if scenario.closure]
+    gains = coarse.effects.rename("gain").reset_index()
+    gains = gains[gains["scenario"].isin(closing) & (gains["metric"] != "catch") & (gains["gain"] > _LARGE_GAIN)]
+    for baseline in comparison.scenarios:
+        if len(rows := gains[gains["baseline"] == baseline.name]):
+            first, second = (cut_curve(trial.fitted, baseline, comparison.settings) for trial in (coarse, fine))
+            for species, gain in zip(rows["species"], rows["gain"], strict=True):
+                if abs((1 + second.effect(species, first.depth(species, gain))) / (1 + gain) - 1) > _CUTS_APART:
+                    return False
+    return True
+
+
 def _by_halving(
     builder: ModelBuilder, areas: Areas, comparison: Comparison
 ) -> tuple[ResolutionTrial, ResolutionTrial | None]:
@@ -119,7 +135,7 @@ def _by_halving(
         if len(trials) > 1 and not differ(trials[-2].effects, trials[-1].effects, _SETTLED).any():
             coarse, fine = trials[-2:]
             needless = numbers > _FEW_NUMBERS and not differ(coarse.effects, fine.effects, _ALIKE).any()
-            chosen, other = (coarse, fine) if needless else (fine, coarse)
+            chosen, other = (coarse, fine) if needless and _cuts_alike(coarse, fine, comparison) else (fine, coarse)
             gap = 100 * (chosen.effects - other.effects).abs().max()
             within = f" Those of {other.minutes:g} give effects within {gap:.1f} points." if len(chosen.effects) else ""
             inform(f"The model ran on cells of {chosen.minutes:g} minutes.{within}")
