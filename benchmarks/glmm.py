@@ -66,7 +66,7 @@ def fit_alone(known: pd.DataFrame, hidden: pd.DataFrame) -> np.ndarray:
     xy, count, years = _km(pd.concat([known, hidden])), len(known), np.unique(known["year"])
     smooth = Smooth("depth", known["depth"].to_numpy(float))
     model = Model(Tows(xy[:count], known["y"].to_numpy(), years.searchsorted(known["year"])), [smooth])
-    density, depth = Density(Posterior(fit_model(model))), smooth.scaled(hidden[["depth"]].to_numpy(float))
+    density, depth = Density(Posterior(fit_model(model, [0]))), smooth.scaled(hidden[["depth"]].to_numpy(float))
     places, predicted = Places(xy[count:], depth, 0 * depth), np.empty(len(hidden))
     for group, year in enumerate(years):
         rows = np.flatnonzero(hidden["year"] == year)
@@ -124,7 +124,7 @@ def shares(surveys: str = "200", seed: str = "1", *names: str) -> Rows:
     """Percentages. A bias is of the mean over the surveys, and `held` is how often the 90% limits hold the truth."""
     for name in names or SEAS:
         methods = {"kriging": {}, "glmm": {"method": "glmm"}}
-        if name == "drop-off":
+        if name in ("drop-off", "gullies"):
             methods["glmm with depth"] = {"method": "glmm", "smooth": "depth"}
         for method, options in methods.items():
             table = trials(name, int(surveys), int(seed), **options)

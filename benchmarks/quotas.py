@@ -2,7 +2,6 @@
 
 noisy    judges each world at fixed effort, and under a quota of today's catch
 census   does the same from records with no sampling error
-twins    finds the most that any method could get right, from worlds whose records are the same to the byte
 time     times the whole command under a quota, beside fixed effort
 
 Seeds below 7000 are for development.
@@ -14,28 +13,22 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from benchmarks.closures import effects_only, on_every_core, seed_range
 from benchmarks.timing import in_new_process
 from geoprawn.errors import InputError
-from geoprawn.numerics import Floats
 from tests.worlds import World, make_world, write
 
 POINTS, SHARE_OF_TRUTH, CATCH_WITHIN = 0.03, 0.25, 0.03
-TWINS = 12
 Row = dict[str, object]
-
-
-def tolerance(truth: Floats | float) -> Floats:
-    """How far from the truth an estimate is close."""
-    return np.maximum(SHARE_OF_TRUTH * np.abs(truth), POINTS)
 
 
 def _managed(world: World) -> list[tuple[Row, float | None]]:
     """The labels of each kind of management, and its quota."""
-    labels = {"seed": world.settings.seed, "beyond_msy": world.settings.pressure > 1}
+    traits = world.traits
+    unseen = traits["nursery"] != "none" or traits["migration"] or traits["residents"] or traits["retention"]
+    labels = {"seed": world.settings.seed, "beyond_msy": world.settings.pressure > 1, "unseen_movement": unseen}
     return [(labels | {"management": name}, t) for name, t in (("effort", None), ("quota", world.catch_t))]
 
 
@@ -52,7 +45,7 @@ def _scores(world: World, folder: Path, quota_t: float | None) -> Row:
     label = f"{world.settings.seed} {'quota' if quota_t else 'effort':6}"
     print(f"{label} {truth:+7.1%} got {change:+7.1%} ({lower:+7.1%} to {upper:+7.1%})", flush=True)
     return {
-        "close": abs(change - truth) <= tolerance(truth),
+        "close": abs(change - truth) <= max(SHARE_OF_TRUTH * abs(truth), POINTS),
         "covered": lower <= truth <= upper,
         "catch_close": abs(catch_t / world.catch_t - 1) <= CATCH_WITHIN,
         "surely_wrong": lower > 0 > truth or upper < 0 < truth,
@@ -68,23 +61,6 @@ def judged(seed: int, census: bool) -> list[Row]:
         return [labels | _scores(world, folder, quota_t) for labels, quota_t in _managed(world)]
 
 
-def twins(seed: int) -> list[Row]:
-    """The share of a world's twins that the best single answer is close to.
-
-    Twins differ only in how boats take a closure, drawn as `make_world` does. No record from before it can show that.
-    """
-    world, rng, truths = make_world(seed), np.random.default_rng([seed, 3]), []
-    for _ in range(TWINS):
-        reaction = {"memory": rng.uniform(0, 0.6), "line_share": rng.uniform(0.3, 0.7) * (rng.random() < 0.3)}
-        world.population.fleet.settings = replace(world.settings, **reaction)
-        truths.append([world.effects(quota_t=quota_t)["spawners"] for _, quota_t in _managed(world)])
-    rows = []
-    for (labels, _), true in zip(_managed(world), np.transpose(truths), strict=True):
-        close = np.abs((true + tolerance(true))[:, None] - true) <= tolerance(true) + 1e-12
-        rows.append(labels | {"close at best": close.mean(axis=1).max()})
-    return rows
-
-
 def timed(seed: int) -> list[Row]:
     world = make_world(seed)
     with tempfile.TemporaryDirectory() as scratch:
@@ -96,15 +72,16 @@ def timed(seed: int) -> list[Row]:
 
 
 def main() -> None:
-    parts = {"noisy": partial(judged, census=False), "census": partial(judged, census=True), "twins": twins}
+    parts = {"noisy": partial(judged, census=False), "census": partial(judged, census=True)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("part", nargs="?", choices=[*parts, "time"], default="noisy")
     parser.add_argument("--seeds", type=seed_range, default="7300-7371", metavar="A-B")
     options = parser.parse_args()
     rows = map(timed, options.seeds) if options.part == "time" else on_every_core(parts[options.part], options.seeds)
     table = pd.DataFrame([row for of_world in rows for row in of_world])
-    for keys in ["management"], ["management", "beyond_msy"]:
-        groups = table.drop(columns=list({"seed", "beyond_msy"} - set(keys))).groupby(keys)
+    kinds = ["beyond_msy", "unseen_movement"]
+    for keys in [["management"], *(["management", kind] for kind in kinds)]:
+        groups = table.drop(columns=list({"seed", *kinds} - set(keys))).groupby(keys)
         print(groups.mean().assign(worlds=groups.size()).round(3))
 
 

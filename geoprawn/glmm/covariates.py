@@ -50,6 +50,11 @@ class Covariate:
                 return list(map(_fitted, own))
         return [_fitted(pooled)] * len(groups)
 
+    @property
+    def has_lasting_contours(self) -> bool:
+        """Whether it has one map for all the surveys, and more than two values."""
+        return self.smooth.is_curved and (self.raster is not None or self._by_group[0] is self._by_group[-1])
+
     def known(self, xy_km: Floats) -> Floats:
         """The raster's values, which are blank where it has none."""
         return np.full(len(xy_km), np.nan) if self.raster is None else pixels_at(self.raster, xy_km, self.crs)

@@ -45,8 +45,11 @@ class Density:
 
     posterior: Posterior
 
+    def _fields(self, places: Places) -> Fields:
+        return Fields(self.posterior, self.posterior.model.field_km(places, places.covariates))
+
     def _logs(self, places: Places, group: int, fields: Fields | None = None) -> tuple[Floats, Floats]:
-        return self.posterior.log_density(places, group, (fields or Fields(self.posterior, places.km)).moments(group))
+        return self.posterior.log_density(places, group, (fields or self._fields(places)).moments(group))
 
     @cached_property
     def _levels(self) -> Floats:
@@ -59,8 +62,7 @@ class Density:
     def _at_tows(self) -> tuple[Floats, Floats]:
         """The log density's mean and variance at the tows, and the same as if no tow were near."""
         posterior, model = self.posterior, self.posterior.model
-        covariates = np.array([smooth.scaled(smooth.values) for smooth in model.smooths]).reshape(-1, len(model.tows)).T
-        places = Places(model.tows.xy_km, covariates, np.zeros(covariates.shape), water_km=model.tows.water_km)
+        places = Places(model.tows.xy_km, model.covariates, 0 * model.covariates, water_km=model.tows.water_km)
         unknown = (posterior.fit.mode.prior.parameters.fields[:, 0] ** 2).sum()
         near, far = np.array([np.log(posterior.fitted), posterior.fit.mode.variance]), []
         for group, rows in enumerate(model.groups):
@@ -108,7 +110,7 @@ class Density:
         posterior, model, predicted = self.posterior, self.posterior.model, np.empty((3, len(places)))
         drawn = posterior.draws(USUAL_DRAWS, SEED).effects
         for chunk in (slice(start, start + _CHUNK) for start in range(0, len(places), _CHUNK)):
-            fields = Fields(posterior, places[chunk].km)
+            fields = self._fields(places[chunk])
             mean, variance = self._logs(places[chunk], group, fields)
             weights, left = fields.shared_weights
             logs = np.hstack([posterior.terms(places[chunk], group)[0], weights]) @ drawn.shared
@@ -117,7 +119,7 @@ class Density:
                 logs, left = logs + weights @ drawn.groups[group], left + also_left
             estimate, half = (
                 self.log_mean(places[chunk], group, mean, variance),
-                normal_quantile(level) * np.sqrt(logs.var(axis=1) + left),
+                normal_quantile(level) * np.sqrt(logs.var(axis=1) + left + posterior.covariate_variance(places[chunk])),
             )
             middle = mean + self._calibrating(places[chunk], group)
             predicted[:, chunk] = estimate, np.minimum(middle - half, estimate), np.maximum(middle + half, estimate)

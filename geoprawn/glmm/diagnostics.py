@@ -52,7 +52,11 @@ def parameter_table(posterior: Posterior, level: float) -> pd.DataFrame:
     ]
     half = normal_quantile(level) * np.sqrt(np.diag(posterior.fit.covariance))
     values = [np.append(np.exp(end[:-1]), model.likelihood.power(end[-2:])) for end in (free, free - half, free + half)]
-    return pd.DataFrame({"parameter": names} | dict(zip(("estimate", "lower", "upper"), values, strict=True)))
+    table = pd.DataFrame({"parameter": names} | dict(zip(("estimate", "lower", "upper"), values, strict=True)))
+    if model.contours is not None:
+        name = f"km_across_contours {model.smooths[model.contours].name}"
+        table.loc[len(table), ["parameter", "estimate"]] = [name, model.across_contours_km]
+    return table
 
 
 def smooth_table(posterior: Posterior, level: float) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Fitting the parameters, and choosing a few sets of them that stand for their uncertainty."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -12,6 +13,7 @@ from geoprawn.numerics import Floats
 _MOST_STEPS, _HALVINGS = 80, 12
 _LARGEST_STEP = 1.0
 _SETTLED = 0.002  # what one more step could add to the log posterior
+_NEARLY_SETTLED, _CLEARLY_BETTER = 0.1, 2.0  # the same, for comparing models; and the lead that contours need
 _NUDGE = 0.02
 # For each tow, on the standard deviation of its own effect, the dispersion and the power.
 _NOISE_INFORMATION = np.array([[0.15, 0.1, -0.04], [0.1, 0.35, -0.2], [-0.04, -0.2, 0.2]])
@@ -54,11 +56,11 @@ def _rough_hessian(model: Model) -> Floats:
     return block_diag(*fields, *[5.0] * len(model.smooths), np.eye(3) + tows * _NOISE_INFORMATION)
 
 
-def _descended(mode: Mode, hessian: Floats) -> Mode:
+def _descended(mode: Mode, hessian: Floats, settled: float = _SETTLED) -> Mode:
     """The method of Broyden, Fletcher, Goldfarb and Shanno."""
     for _ in range(_MOST_STEPS):
         step = -np.linalg.solve(hessian, mode.gradient)
-        if -step @ mode.gradient / 2 < _SETTLED:
+        if -step @ mode.gradient / 2 < settled:
             break
         step /= max(np.abs(step).max() / _LARGEST_STEP, 1)
         for _ in range(_HALVINGS):
@@ -78,9 +80,25 @@ def _descended(mode: Mode, hessian: Floats) -> Mode:
     return mode
 
 
-def fit_model(model: Model) -> Fit:
-    """The parameters' posterior mode, and their covariance there."""
-    mode, hessian = find_mode(model, model.start), _rough_hessian(model)
+def _best_supported(model: Model, contours: Sequence[int]) -> tuple[Model, Floats]:
+    """Of the model and those whose fields follow these smooths' contours, the likeliest, and its free parameters."""
+
+    def tried(contours: int | None, free: Floats) -> tuple[float, Floats]:
+        """No mode is kept, since each is large."""
+        rival = replace(model, contours=contours)
+        mode = _descended(find_mode(rival, free), _rough_hessian(rival), _NEARLY_SETTLED)
+        return mode.cost + _CLEARLY_BETTER * (contours is not None), mode.prior.free
+
+    plain = tried(None, model.start)
+    found = {None: plain} | {index: tried(index, plain[1]) for index in contours}
+    best = min(found, key=lambda index: found[index][0])
+    return replace(model, contours=best), found[best][1]
+
+
+def fit_model(model: Model, contours: Sequence[int] = ()) -> Fit:
+    """The parameters' posterior mode, and their covariance there. `contours` are smooths that the fields may follow."""
+    model, free = _best_supported(model, contours) if contours else (model, model.start)
+    mode, hessian = find_mode(model, free), _rough_hessian(model)
     for _ in range(3):
         mode = _descended(mode, hessian)
         hessian = _hessian(mode)

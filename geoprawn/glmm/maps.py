@@ -42,8 +42,9 @@ class Maps:
         posterior = self.density.posterior
         finest = posterior.fit.mode.prior.parameters.fields[:, 1].min() / _NODES_IN_RANGE
         side_km = max(finest, self.grid.cell_km * np.ceil(np.sqrt(len(self.cells) / _MOST_NODES)))
-        km = np.unique(self.points.km[np.isin(self.cells, block_middles(self.grid, self.cells, side_km)[0])], axis=0)
-        return Fields(posterior, km), interpolation(km, self.points.km)
+        cells_km = posterior.model.field_km(self.points, self.places(0).covariates)
+        km = np.unique(cells_km[np.isin(self.cells, block_middles(self.grid, self.cells, side_km)[0])], axis=0)
+        return Fields(posterior, km), interpolation(km, cells_km)
 
     @cached_property
     def known(self) -> Floats:

@@ -2,6 +2,8 @@
 
 A catch is Tweedie. The logarithm of its mean is its group's level, a quadratic trend, a smooth of each covariate, a
 field that all groups share, its own group's field, and an effect of the tow itself.
+
+Patches of a stock often run along contours of depth. So distance in the fields may count a covariate as a further axis.
 """
 
 from collections.abc import Sequence
@@ -26,6 +28,7 @@ _JITTER = 1e-4  # of a field's variance, which keeps close knots apart
 _LEVEL_SD, _RANGE_SD, _DISPERSION_SD = 5.0, 1.0, 3.0
 _TREND_SDS = (4.0, 4.0, 1.0, 1.0, 1.0)
 _RANGES_IN_DIAGONAL = 5
+_ACROSS_CONTOURS = 0.1  # of the survey's diagonal: the distance that a standard deviation of the covariate counts for
 # Knots cost the cube of their number, so it grows slowly with the tows.
 _KNOTS, _TOWS_FOR_A_KNOT, _GROUP_KNOTS = (400, 1000), 6, 400
 _SERIES_NODES = 200
@@ -99,10 +102,39 @@ class Field:
 
 @dataclass(frozen=True)
 class Model:
-    """The tows, and a smooth for each covariate. Its shared effects are the coefficients and then the shared field."""
+    """The tows, and a smooth for each covariate. Its shared effects are the coefficients and then the shared field.
+
+    `contours` is the index of the smooth, if any, along whose contours the fields run.
+    """
 
     tows: Tows
     smooths: Sequence[Smooth] = ()
+    contours: int | None = None
+
+    @cached_property
+    def covariates(self) -> Floats:
+        """By tow and smooth, on each smooth's own scale."""
+        return np.array([smooth.scaled(smooth.values) for smooth in self.smooths]).reshape(-1, len(self.tows)).T
+
+    @cached_property
+    def _diagonal_km(self) -> float:
+        return float(np.hypot(*np.ptp(self.tows.xy_km, axis=0)))
+
+    @property
+    def across_contours_km(self) -> float:
+        """The distance that a standard deviation of that covariate counts for."""
+        return _ACROSS_CONTOURS * self._diagonal_km
+
+    def field_km(self, points: Points, covariates: Floats) -> Floats:
+        """The coordinates in which the fields measure distance, for points with these scaled covariates."""
+        if self.contours is None:
+            return points.km
+        deviations = covariates[:, self.contours] / self.covariates[:, self.contours].std()
+        return np.column_stack([points.km, self.across_contours_km * deviations])
+
+    @cached_property
+    def _tows_km(self) -> Floats:
+        return self.field_km(self.tows, self.covariates)
 
     @cached_property
     def likelihood(self) -> Tweedie:
@@ -117,12 +149,12 @@ class Model:
     @cached_property
     def shared_field(self) -> Field:
         """The field that lasts from one survey to the next."""
-        return Field.of(self.tows.km, int(np.clip(len(self.tows) // _TOWS_FOR_A_KNOT, *_KNOTS)))
+        return Field.of(self._tows_km, int(np.clip(len(self.tows) // _TOWS_FOR_A_KNOT, *_KNOTS)))
 
     @cached_property
     def group_fields(self) -> list[Field]:
         """Each group's own field. A lone survey has none."""
-        return [Field.of(self.tows.km[rows], _GROUP_KNOTS) for rows in self.groups] if len(self.groups) > 1 else []
+        return [Field.of(self._tows_km[rows], _GROUP_KNOTS) for rows in self.groups] if len(self.groups) > 1 else []
 
     @cached_property
     def _plane(self) -> tuple[Floats, Floats, shapely.Geometry]:
@@ -204,7 +236,7 @@ class Model:
     @cached_property
     def start(self) -> Floats:
         """Free parameters to start from. The priors of the ranges and of the power are centred on theirs."""
-        field = [0.7, float(np.hypot(*np.ptp(self.tows.xy_km, axis=0))) / _RANGES_IN_DIAGONAL]
+        field = [0.7, self._diagonal_km / _RANGES_IN_DIAGONAL]
         return np.append(np.log(field * self._field_count + [0.5] * len(self.smooths) + [0.7]), [0, 0])
 
     @cached_property

@@ -94,6 +94,22 @@ class Posterior:
             offset += special.logsumexp(logs, axis=0) - terms[:, columns] @ coefficients
         return terms, offset
 
+    def covariate_variance(self, places: Places) -> Floats:
+        """What the errors of kriged covariates add to the variance of the log density at a point."""
+        model, (nodes, weights), variance = self.model, _QUADRATURE, np.zeros(len(places))
+        for index, smooth in enumerate(model.smooths):
+            values, error = places.covariates[:, index], places.error[:, index]
+            if not error.any():
+                continue
+            coefficients = self.effects.shared[model.of_smooth(index)]
+            logs = np.array([smooth.terms(values + node * error) @ coefficients for node in nodes])
+            variance += np.average((logs - np.average(logs, 0, weights)) ** 2, 0, weights)
+            if index == model.contours:  # the point may lie on another contour, where the fields differ
+                apart_km = model.across_contours_km * error / model.covariates[:, index].std()
+                for sd, range_km in self.fit.mode.prior.parameters.fields:
+                    variance += sd**2 * (1 - correlation(lags(apart_km, range_km)) ** 2)
+        return variance
+
     def log_density(self, places: Places, group: int, fields: Moments) -> tuple[Floats, Floats]:
         """The mean and the variance of the log of the density, before it is scaled to the catches."""
         (terms, offset), count = self.terms(places, group), self.model.coefficients

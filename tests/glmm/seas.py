@@ -3,7 +3,9 @@
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import rioxarray  # noqa: F401  (adds the .rio accessor)
 import shapely
+import xarray as xr
 
 import geoprawn as gp
 from geoprawn.feedback import collect_notes
@@ -55,6 +57,17 @@ def beds(rng):
     return lambda xy: np.maximum(ground(xy) + 0.25, 0) * np.exp(0.5 * patches(xy))
 
 
+def rough_depth(xy):
+    """Banks and gullies about 20 km apart, from 40 m to 240 m."""
+    return 140 + 100 * np.tanh(0.7 * field(np.random.default_rng(0), 6)(xy))
+
+
+def gullies(rng):
+    """A stock whose favourite depth changes along the coast."""
+    patches = field(rng, 1)
+    return lambda xy: np.exp(patches(np.column_stack([rough_depth(xy) / 50, xy.sum(axis=1) / 50])))
+
+
 def counts(rng, mean):
     """Negative binomial, and so not the model's own distribution."""
     return rng.poisson(3 * mean * rng.gamma(0.7, 1 / 0.7, len(mean))) / 3
@@ -77,7 +90,9 @@ SEAS = {
     "plane": (plane, one_in_each_square, counts),
     "drop-off": (drop_off, at_random, schools),
     "beds": (beds, at_random, schools),
+    "gullies": (gullies, at_random, schools),
 }
+DEPTHS = {"gullies": rough_depth}
 
 
 def survey_of(name, rng):
@@ -85,7 +100,7 @@ def survey_of(name, rng):
     stock, design, catch = SEAS[name]
     density, xy = stock(rng), design(rng)
     truth = np.bincount((FINE[:, 0] // 25).astype(int), density(FINE))
-    tows = placed(xy, density=catch(rng, density(xy) * 1e4 / truth.sum()), depth=depth(xy))
+    tows = placed(xy, density=catch(rng, density(xy) * 1e4 / truth.sum()), depth=DEPTHS.get(name, depth)(xy))
     return tows, np.append(truth / truth.sum(), 1) * 1e4
 
 
@@ -98,6 +113,12 @@ def years_of_tows(rng, years, count):
         tows.append(placed(xy, year=2001 + year, density=schools(rng, at_tows), depth=depth(xy)))
         totals.append(everywhere.sum())
     return pd.concat(tows, ignore_index=True), np.array(totals)
+
+
+def depth_raster(metres):
+    """A function of position, on cells of 1 km."""
+    axes = {"y": CORNER[1] + FINE[::100, 1] * 1000, "x": CORNER[0] + FINE[:100, 0] * 1000}
+    return xr.DataArray(metres(FINE).reshape(100, 100), axes).rio.write_crs(UTM)
 
 
 def trials(name, surveys, seed, **options):

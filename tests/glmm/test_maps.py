@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import rioxarray  # noqa: F401  (adds the .rio accessor)
-import xarray as xr
 
 import geoprawn as gp
 from geoprawn.errors import InputError
@@ -24,8 +23,7 @@ def mapped(tows, **options):
 
 
 def depths(sign=1):
-    axes = {"y": CORNER[1] + FINE[::100, 1] * 1000, "x": CORNER[0] + FINE[:100, 0] * 1000}
-    return xr.DataArray(sign * depth(FINE).reshape(100, 100), axes).rio.write_crs(UTM)
+    return seas.depth_raster(lambda xy: sign * depth(xy))
 
 
 @pytest.fixture(scope="module")
@@ -209,3 +207,21 @@ def test_an_even_stock_gets_no_advice():
     rng = np.random.default_rng(0)
     xy = rng.random((100, 2)) * 100
     assert not mapped(placed(xy, density=rng.gamma(5, 1, 100), depth=depth(xy)), method="kriging").advice
+
+
+@pytest.mark.parametrize("has_raster", [True, False])
+def test_patches_that_run_along_the_contours_are_mapped_along_them(has_raster):
+    rng = np.random.default_rng(1)
+    density, xy, checked = seas.gullies(rng), rng.random((300, 2)) * 100, FINE[::7]
+    tows = placed(xy, density=schools(rng, 3 * density(xy) / density(FINE).mean()), depth=seas.rough_depth(xy))
+    smooth = {"depth": seas.depth_raster(seas.rough_depth)} if has_raster else "depth"
+    tables = mapped(tows, smooth=smooth, cell_km=2, at=placed(checked, row=range(len(checked)))).tables
+    assert "km_across_contours depth" in set(tables["glmm"]["parameter"])
+    predicted, truth = tables["predictions"], 3 * density(checked) / density(FINE).mean()
+    assert pd.Series(truth).between(predicted["lower"], predicted["upper"]).mean() > 0.85
+    assert tables["fractions"]["total"].iloc[-1] == pytest.approx(1e4 * predicted["estimate"].mean(), rel=0.03)
+
+
+def test_the_fields_ignore_the_contours_of_a_covariate_that_means_nothing(one_year):
+    tows = one_year.assign(noise=np.random.default_rng(0).random(len(one_year)))
+    assert not mapped(tows, smooth="noise").tables["glmm"]["parameter"].str.contains("contours").any()

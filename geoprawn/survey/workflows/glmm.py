@@ -87,8 +87,10 @@ def _fitted(tows: gpd.GeoDataFrame, survey: Survey, mapper: Mapper, label: str) 
     at = mapper.points(shapely.get_coordinates(tows.geometry.values) / 1000)
     smooths = [_smooth(source, tows.index, survey, label) for source in survey.smooths]
     model = Model(Tows(at.xy_km, catch, tows["group"].to_numpy(), water_km=at.water_km), smooths)
+    sources = zip(smooths, survey.smooths, strict=True)
+    covariates = [Covariate(model, smooth, source.raster, mapper.grid.crs) for smooth, source in sources]
     try:
-        fit = fit_model(model)
+        fit = fit_model(model, [index for index, covariate in enumerate(covariates) if covariate.has_lasting_contours])
     except np.linalg.LinAlgError:
         fit = None
     if fit is None or not fit.remaining <= MOST_REMAINING:
@@ -96,8 +98,8 @@ def _fitted(tows: gpd.GeoDataFrame, survey: Survey, mapper: Mapper, label: str) 
             f"The GLMM of {label} did not converge. Check the largest catches, leave out a --smooth, or give "
             "--method kriging."
         )
-    sources = zip(smooths, survey.smooths, strict=True)
-    covariates = [Covariate(model, smooth, source.raster, mapper.grid.crs) for smooth, source in sources]
+    if (followed := fit.mode.prior.model.contours) is not None:
+        inform(f"The patches of {label} run along the contours of '{smooths[followed].name}', so the map's do too.")
     maps = Maps(Density(Posterior(fit)), covariates, mapper.grid, mapper.cells, mapper.targets)
     for source, known in zip(survey.smooths, maps.known, strict=True):
         if source.raster is not None and (share := np.isnan(known).mean()):
