@@ -118,7 +118,6 @@ def test_a_drawn_and_a_pasted_closure_are_compared_with_the_numbers_of_evaluate(
     press(page, "all")
     page.get_by_label("Trigger effort").fill("")
     answer = driving.evaluate(page)
-    assert row(page, 0).get_by_text("Making the report").is_visible(), "the answer waited for the report"
     second = gp.evaluate(served_study, frame(NOTICE_BOX))
     assert_says(answer, second)
     assert_says(row(page, 0).inner_text(), first)

@@ -2,7 +2,10 @@
 
 import io
 import json
+import subprocess
+import sys
 from contextlib import closing
+from threading import Event
 
 import numpy as np
 import pandas as pd
@@ -41,6 +44,26 @@ def test_answers_share_their_groundwork_and_leave_no_trace_in_it(served_study, t
         found, expected = (own.add(box(STRIP["middle"]), Terms()).answer.result() for own in (session, fresh))
         assert session.data.cache["builder"].densities is densities
         assert found == expected
+
+
+def test_an_answer_does_not_wait_for_a_report(tmp_path, monkeypatch):
+    begun, popen = Event(), subprocess.Popen
+
+    def never_ending(command, **options):
+        begun.set()
+        return popen([sys.executable, "-c", "import time; time.sleep(600)"], **options)
+
+    with opened(even_study(tmp_path), tmp_path, resolution="regions", replicates=1) as session:
+        first = session.add(box(STRIP["west"]), Terms())
+        first.answer.result()
+        monkeypatch.setattr(subprocess, "Popen", never_ending)
+        report = session.report(first)
+        assert begun.wait(60)
+        monkeypatch.undo()
+        assert session.add(box(STRIP["east"]), Terms()).answer.result(60).sentences
+        assert not report.html.done()
+    with pytest.raises(gp.InputError, match="was stopped"):
+        report.html.result()
 
 
 def test_the_page_answers_under_a_study_s_quota(tmp_path):
