@@ -149,6 +149,7 @@ class Start(NamedTuple):
     effort: Floats  # replicate, month: in each earlier year
     value: Floats  # replicate, month, gear, place: of a unit of effort, over its mean for the gear's first fleet
     eggs_by_place: Floats  # replicate, species, place: in each earlier year, in a conditioned model
+    relative_depletion: Floats  # replicate, species, place: of its supply of larvae, over the whole stock's
     return_on_cost: Floats  # replicate, fleet: revenue over cost, at which no effort enters or leaves; or 0
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from geoprawn.numerics import Floats, Ints, ratio
 from geoprawn.simulation.arrays import BIOMASS, CATCH, EARNED, EGGS, Draws, Plans, Record, Start
 from geoprawn.simulation.draws import Sample, sample
+from geoprawn.simulation.larvae import relative_depletion
 from geoprawn.simulation.latest_survey import latest_factors
 from geoprawn.simulation.model import OperatingModel
 from geoprawn.simulation.per_recruit import Cases, PerRecruit, ages_followed, per_recruit
@@ -70,9 +71,8 @@ def spin_up(model: OperatingModel, drawn: Sample, effort: Floats) -> tuple[Start
         np.zeros((count, 12)),
         np.zeros((count, 12, model.gear_count, numbers.shape[2])),
     )
-    start = Start(
-        numbers, drawn.unfished_eggs, draws.unfished_biomass, *history, np.zeros_like(draws.recruit_share), 0.0 * effort
-    )
+    by_place = np.zeros_like(draws.recruit_share), np.ones_like(draws.recruit_share)
+    start = Start(numbers, drawn.unfished_eggs, draws.unfished_biomass, *history, *by_place, 0.0 * effort)
     yearly = np.repeat(effort[None, :, None], years, axis=2).astype(float)
     runs = Replicates(_unvarying(model, draws, years), drawn.variant, yearly)
     return start, project(model, steady_plans(model), runs, start, spinning_up=True)
@@ -142,14 +142,15 @@ def _as_surveyed(model: OperatingModel, drawn: Sample) -> Start:
                 sort *= ratio(assessed[0], older)[:, None]
             eggs[:, index] = assessed[1]
     numbers[:, :, :-1] = numbers[:, :, :-1].sum(axis=2, keepdims=True) * drawn.stock_share[..., None]
-    return Start(numbers, eggs, biomass, catch, effort, start.value, start.eggs_by_place, start.return_on_cost)
+    return start._replace(eggs=eggs, biomass=biomass, catch=catch, effort=effort)
 
 
 def _steady(model: OperatingModel, species: int, keys: Floats, age_factor: Floats) -> PerRecruit:
     """Steady states for rows of variant, catchability and season. The last are kept, as batches often repeat them."""
     assert model.conditioned is not None
     conditioned, variant, label = model.conditioned, keys[:, 0].astype(np.int64), keys.tobytes() + age_factor.tobytes()
-    last = model.last_starts.get(species)
+    kind = species, bool(keys[:, 1].any())  # the fished and the unfished are kept apart
+    last = model.last_starts.get(kind)
     if last is None or last[0] != label:
         effort = model.effort_map(conditioned.fleet_shares[variant], model.start_effort)
         fishing = effort * (keys[:, 1:2] * model.ground.concentration)[:, None, :, None]
@@ -161,7 +162,7 @@ def _steady(model: OperatingModel, species: int, keys: Floats, age_factor: Float
             age_factor,
         )
         share = conditioned.variants.resident_share[variant, species]
-        model.last_starts[species] = last = label, per_recruit(model, species, cases, variant, share, starting=True)
+        model.last_starts[kind] = last = label, per_recruit(model, species, cases, variant, share, starting=True)
     return last[1]
 
 
@@ -170,7 +171,7 @@ def _as_conditioned(model: OperatingModel, drawn: Sample) -> Start:
     draws, conditioned, ground, count = drawn.draws, model.conditioned, model.ground, len(drawn.variant)
     numbers = np.zeros((*draws.recruit_share.shape, model.stocks.weight_kg.shape[1]))
     eggs = np.zeros_like(draws.alpha)
-    eggs_by_place = np.zeros_like(draws.recruit_share)
+    eggs_by_place, depletion = np.zeros_like(draws.recruit_share), np.ones_like(draws.recruit_share)
     biomass = np.zeros_like(draws.alpha)
     catch = np.zeros((count, 12, len(model.species)))
     value = np.zeros((count, model.gear_count, len(ground.zone), 12))
@@ -180,12 +181,17 @@ def _as_conditioned(model: OperatingModel, drawn: Sample) -> Start:
         season, apart = draws.season[:, index], np.arange(count) * (assessed is not None)
         keys = np.column_stack([drawn.variant, catchability, season, apart])
         keys, first, alike = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        steady = _steady(model, index, keys, np.ones((len(keys), ages_followed(model, index, starting=True))))
+        every_age = np.ones((len(keys), ages_followed(model, index, starting=True)))
+        steady = _steady(model, index, keys, every_age)
         curve = draws.alpha[:, index], draws.beta[:, index], stock.biology.recruitment.ricker
         recruits = np.maximum(steady_recruits(steady.eggs[alike] + 1e-300, *curve), collapsed_recruits(*curve))
         eggs[:, index], biomass[:, index] = recruits * steady.eggs[alike], recruits * steady.median_biomass[alike]
         catch[..., index] = recruits[:, None] * steady.catch_kg[alike]
         value += (recruits * catchability)[:, None, None, None] * steady.value[alike] * ground.concentration[:, None]
+        if stock.disperses:
+            unfished = _steady(model, index, keys * (np.arange(keys.shape[1]) != 1), every_age)
+            laid = steady.eggs_by_place[alike], unfished.eggs_by_place[alike]
+            depletion[:, index] = relative_depletion(model, index, *laid, *curve[:2])
         if assessed is not None:
             size = conditioned.size[drawn.variant, index]
             assessed = assessed[0] * size[:, None], assessed[1] * size
@@ -202,6 +208,5 @@ def _as_conditioned(model: OperatingModel, drawn: Sample) -> Start:
     value, habit = value.transpose(0, 3, 1, 2), conditioned.variants.habit[drawn.variant, : model.gear_count]
     value = ratio(value, (value * habit.swapaxes(1, 2)).sum(axis=3, keepdims=True))
     effort = model.effort_map(conditioned.fleet_shares, model.start_effort).sum(axis=(1, 2))[drawn.variant]
-    return Start(
-        numbers, eggs, biomass, catch, effort, value, eggs_by_place, np.zeros((count, len(model.start_effort)))
-    )
+    no_return = np.zeros((count, len(model.start_effort)))
+    return Start(numbers, eggs, biomass, catch, effort, value, eggs_by_place, depletion, no_return)

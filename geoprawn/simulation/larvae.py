@@ -1,8 +1,8 @@
 """Larvae that settle near their parents, compiled with numba.
 
 A place's supply is the eggs after they have diffused through the water, or passed through a matrix between regions. Its
-recruits follow the stock-recruit curve at the whole stock's starting eggs times its own supply over its supply at the
-start. So the start stays in equilibrium however larvae move, and an even supply gives the recruits of one pool.
+recruits change as the stock-recruit curve does, from its own depletion at the start and in step with its own supply. So
+the start stays in equilibrium however larvae move, and an even supply gives the recruits of one pool.
 """
 
 import numpy as np
@@ -10,13 +10,17 @@ import numpy as np
 from geoprawn.numerics import Floats
 from geoprawn.simulation import stock_recruit
 from geoprawn.simulation.arrays import Draws, Larvae, Scratch, Start, Stocks
-from geoprawn.simulation.lanes import LANES, add, compiled, get, put
+from geoprawn.simulation.lanes import LANES, add, compiled, empty_lanes, get, put
 from geoprawn.simulation.model import OperatingModel
 from geoprawn.simulation.population import move
 
 recruits_from = compiled(stock_recruit.recruits_from)
 POOLED, DRIFTING, CONNECTED = range(3)
 _SUBSTEPS = 4  # one implicit step has exponential tails, and several are nearly normal
+_ROUNDS, _TOLERANCE = 100, 1e-6
+# Of the whole stock's depletion. A place that the maps show fished too hard to sustain itself would otherwise be taken
+# to hold any number of recruits when unfished.
+_MOST_DEPLETED = 0.2
 
 
 def larvae_of(model: OperatingModel) -> tuple[Larvae, Floats]:
@@ -34,6 +38,45 @@ def larvae_of(model: OperatingModel) -> tuple[Larvae, Floats]:
             spread = np.full((1, len(water.borders.first)), stock.larval_km / _SUBSTEPS**0.5)
             kind[index], weights[index] = DRIFTING, water.weights(water.rates(0 * spread, spread))[0]
     return Larvae(kind, target, source, model.places.region.astype(np.int64), matrix), weights
+
+
+def relative_depletion(
+    model: OperatingModel, species: int, fished: Floats, unfished: Floats, alpha: Floats, beta: Floats
+) -> Floats:
+    """Each place's supply as a share of its unfished supply, over the whole stock's depletion, by replicate and place.
+
+    `fished` and `unfished` are the eggs that one of today's recruits lays in each place. With no fishing, each place's
+    eggs also grow as its own recruits would.
+    """
+    (larvae, weights), ricker = larvae_of(model), model.stocks.ricker[species]
+    curve = alpha[:, None], beta[:, None], ricker
+    per_recruit = [eggs.sum(axis=1, keepdims=True) + 1e-300 for eggs in (fished, unfished)]
+    fewest = stock_recruit.collapsed_recruits(*curve)
+    today, virgin = (eggs * np.maximum(stock_recruit.steady_recruits(eggs, *curve), fewest) for eggs in per_recruit)
+    supply, relative = _supply(larvae, weights, species, fished), np.ones_like(fished)
+    for _ in range(_ROUNDS):
+        growth = stock_recruit.recruits_from(virgin, *curve) / stock_recruit.recruits_from(today * relative, *curve)
+        most = _supply(larvae, weights, species, unfished * growth) * today / virgin
+        found = np.maximum(np.divide(supply, most, out=np.ones_like(most), where=most > 0), _MOST_DEPLETED)
+        # Each replicate stops on its own, so that none depends on another. Half a step damps Ricker's overshoot.
+        moving = np.abs(found / relative - 1).max(axis=1) > _TOLERANCE
+        if not moving.any():
+            break
+        relative[moving] = np.sqrt(relative * found)[moving]
+    return relative
+
+
+def _supply(larvae: Larvae, weights: Floats, species: int, eggs: Floats) -> Floats:
+    """`keep_supply`, for eggs by replicate and place."""
+    count, places = eggs.shape
+    if larvae.kind[species] == CONNECTED:
+        matrix = larvae.matrix[species]
+        return (eggs @ np.eye(len(matrix))[larvae.region] @ matrix)[:, larvae.region]
+    drifting, step_weights = empty_lanes(places, -(-count // LANES)), empty_lanes(*weights.shape[1:])
+    drifting.reshape(places, -1)[:, :count], step_weights[:] = eggs.T, weights[species, ..., None]
+    for _ in range(_SUBSTEPS):
+        move(larvae.target, larvae.source, step_weights, drifting, 0, drifting.shape[1])
+    return drifting.reshape(places, -1)[:, :count].T
 
 
 @compiled
@@ -72,10 +115,12 @@ def settle(stocks: Stocks, draws: Draws, start: Start, species: int, row: int, e
     """Each place's recruits from a `row` of the supply, over those that it would get if the `eggs` were pooled."""
     for lane in range(LANES):
         curve = draws.alpha[species, lane], draws.beta[species, lane], stocks.ricker[species]
-        from_pool = recruits_from(eggs[lane], *curve)
+        from_pool, at_start = recruits_from(eggs[lane], *curve), recruits_from(start.eggs[species, lane], *curve)
         for place in range(scratch.supply.shape[2]):
             usual, factor = scratch.supply[0, species, place, lane], 1.0
             if usual > 0 and from_pool > 0:
-                local = start.eggs[species, lane] * scratch.supply[row, species, place, lane] / usual
-                factor = recruits_from(local, *curve) / from_pool if local > 0 else 0.0
+                before = start.eggs[species, lane] * start.relative_depletion[species, place, lane]
+                now = before * scratch.supply[row, species, place, lane] / usual
+                change = recruits_from(now, *curve) / recruits_from(before, *curve) if now > 0 else 0.0
+                factor = change * at_start / from_pool
             scratch.settling[species, place, lane] = factor

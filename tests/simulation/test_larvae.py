@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from geoprawn.simulation.conditioning import fit
+from geoprawn.simulation.larvae import relative_depletion
 from geoprawn.simulation.projection import simulate
 from geoprawn.simulation.settings import Scenario, SimulationSettings
+from geoprawn.simulation.stock_recruit import alpha_and_beta
 from tests.simulation.models import endeavour, long_lived, surveyed
 
 CLOSED = {"closure": [{"area": "b"}]}
@@ -47,3 +49,18 @@ def test_where_larvae_stay_a_closure_whose_effort_leaves_helps_no_other_ground(f
     )
     assert pooled[-1] > 1.02 * pooled[0]
     assert staying[-1].item() == pytest.approx(staying[0].item(), rel=1e-3)
+
+
+def test_where_larvae_stay_each_place_is_as_depleted_as_a_stock_of_its_own(fitted):
+    species = [replace(stock, larval_km=1e-3) for stock in fitted.model.species]
+    model = replace(fitted.model, species=species, larval_water=fitted.model.diffusion)
+    potential, steepness = np.array([[1, 0.8, 0.6, 0.4, 0.3, 0.01]]), np.array([0.7])
+    unfished = np.array([[1.0, 2, 3, 1, 2, 1]])
+    curve = alpha_and_beta(1000, 1000 * unfished.sum(), steepness, False)
+    found = relative_depletion(model, 0, potential * unfished, unfished, *curve)[0]
+    own, whole = (
+        (4 * steepness * share - (1 - steepness)) / (5 * steepness - 1)
+        for share in (potential[0], np.average(potential, weights=unfished))
+    )
+    np.testing.assert_allclose(found[:-1], own[:-1] / whole, rtol=1e-4)
+    assert own[-1] < 0 < found[-1] < found[-2]  # the last could not sustain itself

@@ -300,13 +300,16 @@ def _project(model, scenario, drawn, start, row, replicate, moves, baseline):
         recruits = []
         for index, (stock, population) in enumerate(zip(model.species, species, strict=True)):
             spawned, eggs = year - stock.biology.lag_years, start.eggs[replicate, index]
+            curve = draws.alpha[replicate, index], draws.beta[replicate, index]
+            scale = draws.recruit_error[replicate, year, index]
             if spawned >= 0 and stock.disperses:
                 now, usual = laid[spawned, index], start.eggs_by_place[replicate, index]
-                eggs = eggs * _larval_supply(model, stock, now) / _larval_supply(model, stock, usual)
+                local = eggs * start.relative_depletion[replicate, index]
+                scale = scale * population.from_eggs(eggs, *curve) / population.from_eggs(local, *curve)
+                eggs = local * _larval_supply(model, stock, now) / _larval_supply(model, stock, usual)
             elif spawned >= 0:
                 eggs = record[spawned, index, 1]
-            curve = draws.alpha[replicate, index], draws.beta[replicate, index]
-            recruits.append(population.from_eggs(eggs, *curve) * draws.recruit_error[replicate, year, index])
+            recruits.append(population.from_eggs(eggs, *curve) * scale)
         biomass, revenue, cost = np.zeros((12, len(species))), 0, 0
         catchability = np.outer(draws.catchability[replicate, year], concentration)
         for month in range(12):

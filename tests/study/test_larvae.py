@@ -19,10 +19,11 @@ def pooled(results):
 
 
 def test_larvae_that_drift_have_the_simulator_s_effect_and_msy(tmp_path):
+    """The closed ground is the hardest fished, so its recruits have the most to gain."""
     world = build(SLOPE, spread_km=0, retention=1, larval_km=4, pressure=1.1)
     study = steady_study(world, tmp_path, species={"stock": {"larval_km": 4}}, movement=None)
     results = gp.evaluate(study, tmp_path / "closure.geojson")
-    assert changes(results) == pytest.approx((world.spawners, world.catch), rel=0.2)
+    assert changes(results) == pytest.approx((world.spawners, world.catch), rel=0.1)
     assert abs(pooled(results) - world.spawners) > 2 * abs(changes(results)[0] - world.spawners)
     assert results.tables["reference_points"]["effort_msy"].item() == pytest.approx(1000, rel=0.05)
 
