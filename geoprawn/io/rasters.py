@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import rioxarray  # noqa: F401  (adds the .rio accessor)
 import xarray as xr
 
 from geoprawn.errors import InputError, listing, plural
