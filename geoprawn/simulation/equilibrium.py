@@ -16,7 +16,7 @@ from geoprawn.simulation.plans import make_plans
 from geoprawn.simulation.runs import Replicates, project
 from geoprawn.simulation.settings import Scenario
 from geoprawn.simulation.stock import Stock
-from geoprawn.simulation.stock_recruit import collapsed_recruits, steady_recruits
+from geoprawn.simulation.stock_recruit import starting_recruits
 
 STEADY = [Scenario(name="steady")]
 _SETTLING_YEARS = 4  # beyond a lifetime, for the fleet and the species to adjust to each other
@@ -145,14 +145,13 @@ def _as_surveyed(model: OperatingModel, drawn: Sample) -> Start:
     return start._replace(eggs=eggs, biomass=biomass, catch=catch, effort=effort)
 
 
-def _steady(model: OperatingModel, species: int, keys: Floats, age_factor: Floats) -> PerRecruit:
+def _steady(model: OperatingModel, species: int, keys: Floats, age_factor: Floats, fished: bool = True) -> PerRecruit:
     """Steady states for rows of variant, catchability and season. The last are kept, as batches often repeat them."""
     assert model.conditioned is not None
     conditioned, variant, label = model.conditioned, keys[:, 0].astype(np.int64), keys.tobytes() + age_factor.tobytes()
-    kind = species, bool(keys[:, 1].any())  # the fished and the unfished are kept apart
-    last = model.last_starts.get(kind)
+    last = model.last_starts.get((species, fished))
     if last is None or last[0] != label:
-        effort = model.effort_map(conditioned.fleet_shares[variant], model.start_effort)
+        effort = model.effort_map(conditioned.fleet_shares[variant], fished * model.start_effort)
         fishing = effort * (keys[:, 1:2] * model.ground.concentration)[:, None, :, None]
         cases = Cases(
             fishing,
@@ -162,7 +161,8 @@ def _steady(model: OperatingModel, species: int, keys: Floats, age_factor: Float
             age_factor,
         )
         share = conditioned.variants.resident_share[variant, species]
-        model.last_starts[kind] = last = label, per_recruit(model, species, cases, variant, share, starting=True)
+        last = label, per_recruit(model, species, cases, variant, share, starting=True)
+        model.last_starts[species, fished] = last
     return last[1]
 
 
@@ -184,12 +184,12 @@ def _as_conditioned(model: OperatingModel, drawn: Sample) -> Start:
         every_age = np.ones((len(keys), ages_followed(model, index, starting=True)))
         steady = _steady(model, index, keys, every_age)
         curve = draws.alpha[:, index], draws.beta[:, index], stock.biology.recruitment.ricker
-        recruits = np.maximum(steady_recruits(steady.eggs[alike] + 1e-300, *curve), collapsed_recruits(*curve))
+        recruits = starting_recruits(steady.eggs[alike], *curve)
         eggs[:, index], biomass[:, index] = recruits * steady.eggs[alike], recruits * steady.median_biomass[alike]
         catch[..., index] = recruits[:, None] * steady.catch_kg[alike]
         value += (recruits * catchability)[:, None, None, None] * steady.value[alike] * ground.concentration[:, None]
         if stock.disperses:
-            unfished = _steady(model, index, keys * (np.arange(keys.shape[1]) != 1), every_age)
+            unfished = _steady(model, index, keys, every_age, fished=False)
             laid = steady.eggs_by_place[alike], unfished.eggs_by_place[alike]
             depletion[:, index] = relative_depletion(model, index, *laid, *curve[:2])
         if assessed is not None:

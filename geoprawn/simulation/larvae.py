@@ -7,7 +7,7 @@ the start stays in equilibrium however larvae move, and an even supply gives the
 
 import numpy as np
 
-from geoprawn.numerics import Floats
+from geoprawn.numerics import Floats, ratio
 from geoprawn.simulation import stock_recruit
 from geoprawn.simulation.arrays import Draws, Larvae, Scratch, Start, Stocks
 from geoprawn.simulation.lanes import LANES, add, compiled, empty_lanes, get, put
@@ -51,13 +51,12 @@ def relative_depletion(
     (larvae, weights), ricker = larvae_of(model), model.stocks.ricker[species]
     curve = alpha[:, None], beta[:, None], ricker
     per_recruit = [eggs.sum(axis=1, keepdims=True) + 1e-300 for eggs in (fished, unfished)]
-    fewest = stock_recruit.collapsed_recruits(*curve)
-    today, virgin = (eggs * np.maximum(stock_recruit.steady_recruits(eggs, *curve), fewest) for eggs in per_recruit)
+    today, virgin = (eggs * stock_recruit.starting_recruits(eggs, *curve) for eggs in per_recruit)
     supply, relative = _supply(larvae, weights, species, fished), np.ones_like(fished)
     for _ in range(_ROUNDS):
         growth = stock_recruit.recruits_from(virgin, *curve) / stock_recruit.recruits_from(today * relative, *curve)
         most = _supply(larvae, weights, species, unfished * growth) * today / virgin
-        found = np.maximum(np.divide(supply, most, out=np.ones_like(most), where=most > 0), _MOST_DEPLETED)
+        found = np.maximum(ratio(supply, most, 1.0), _MOST_DEPLETED)
         # Each replicate stops on its own, so that none depends on another. Half a step damps Ricker's overshoot.
         moving = np.abs(found / relative - 1).max(axis=1) > _TOLERANCE
         if not moving.any():

@@ -60,7 +60,7 @@ class OperatingModel:
     fleet_draws: FleetDraws | None = None
     larval_water: Diffusion | None = None  # what larvae drift through, if any do
     unfished_factor: Floats | None = None  # (eggs, biomass), species: as the larvae move, over those with one pool
-    last_starts: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+    last_starts: dict[tuple[int, bool], Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers are not sent the last starts, which they can find again."""

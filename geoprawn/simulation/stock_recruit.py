@@ -41,6 +41,12 @@ def collapsed_recruits(alpha: Any, beta: Any, ricker: bool) -> Any:
     return _COLLAPSED / (alpha * beta * np.e if ricker else beta)
 
 
+def starting_recruits(eggs_per_recruit: Any, alpha: Any, beta: Any, ricker: bool) -> Any:
+    """The steady recruits, or else those of a collapsed stock."""
+    curve = alpha, beta, ricker
+    return np.maximum(steady_recruits(eggs_per_recruit + 1e-300, *curve), collapsed_recruits(*curve))
+
+
 def spawning_potential(depletion: float, steepness: float, ricker: bool) -> float:
     """The eggs per recruit, over the unfished, at which a stock settles at this depletion.
 
