@@ -2,10 +2,16 @@
 
 from dataclasses import replace
 
+import geopandas as gpd
 import numpy as np
 import pytest
 
 import geoprawn as gp
+from geoprawn.simulation.settings import Closure, Scenario
+from geoprawn.study.operating_model.builder import ModelBuilder
+from geoprawn.study.read.data import load_study
+from geoprawn.study.read.study import open_study
+from geoprawn.study.scenarios.resolution import Comparison, chosen_trials
 from tests.making import amend, even_study, value, warned
 from tests.study.fisheries import SLOPE, changes, evaluated, logged_in_closure, written
 from tests.worlds import LONG_LIVED, box, build
@@ -105,3 +111,18 @@ def test_a_noisy_survey_s_error_reaches_the_interval_which_holds_the_truth(tmp_p
     effects = tables["effects"].set_index("metric")
     for metric, truth in (("spawners", world.spawners), ("catch", world.catch)):
         assert effects.loc[metric, "lower"] < truth < effects.loc[metric, "upper"]
+
+
+def test_coarse_cells_that_agree_do_not_hide_the_refuges_that_the_logbook_shows(tmp_path):
+    # In the closure, every other column of the logbook's squares is never fished. Larger cells all blur that alike.
+    stripes = {"access": lambda x, y: np.where(x < 1 / 3, 2.0 * (x * 24 % 2 < 1), 1.0), "fleet": "habit"}
+    world = build(columns=24, rows=24, **stripes)
+    study = amend(written(world, tmp_path, steady=True), "fishery", response=0)
+    data, closure = load_study(*open_study(study)), gpd.read_file(tmp_path / "closure.geojson")
+    scenarios = [Scenario(name="open"), Scenario(name="closed", closure=[Closure(area="closure")])]
+    areas = {"closure": closure.to_crs(data.space.zones.crs).union_all()}
+    comparison = Comparison(scenarios, {"closed": "open"}, data.study.simulation)
+    run, coarser = chosen_trials(ModelBuilder.of(data), areas, comparison)
+    assert run.minutes == world.settings.cell_minutes
+    truth = [world.spawners, world.catch]
+    assert (abs(run.effects - truth) < abs(coarser.effects - truth)).all()

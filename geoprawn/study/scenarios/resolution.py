@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,7 @@ from geoprawn.study.scenarios.equivalent_cut import cut_curve
 _FEWEST_CELLS, _CHECK_CELLS = 30, 200
 # In places times slots: the most that halving may reach, and the most that is run where coarser cells would do.
 _MOST_NUMBERS, _FEW_NUMBERS = 50_000, 5_000
+_HALVING = 3  # the least that halving the cells multiplies those by
 _FLEET_SLOTS = 10  # placing the fleet costs about as much as this many
 # Two effects differ when they are this far apart outright, and by this share of the larger. Halving the cells
 # quarters the error, so the finer of two is off by about a third of their difference.
@@ -124,15 +126,25 @@ def _by_halving(
     builder: ModelBuilder, areas: Areas, comparison: Comparison
 ) -> tuple[ResolutionTrial, ResolutionTrial | None]:
     trials: list[ResolutionTrial] = []
-    for step, minutes in enumerate(_cell_sizes(builder)):
+    sizes, on_cells = _cell_sizes(builder), cache(partial(_trial, builder, areas, comparison))
+    logged = (logbook := builder.data.study.logbook) and logbook.grid_minutes
+
+    def hides_the_logbook(trial: ResolutionTrial, step: int) -> bool:
+        """Two coarse sizes may agree only because both blur the logbook's hot spots and refuges."""
+        finer = [size for size in sizes[step + 1 :] if logged and size >= logged]
+        finer = [size for more, size in enumerate(finer, 1) if _HALVING**more * trial.numbers <= _MOST_NUMBERS]
+        return bool(finer) and bool(differ(trial.effects, on_cells(finer[-1]).effects, _SETTLED).any())
+
+    for step, minutes in enumerate(sizes):
         try:
-            trials.append(_trial(builder, areas, comparison, minutes))
+            trials.append(on_cells(minutes))
         except InputError:
             if step > 0:  # the coarsest cells may blur the records into a contradiction
                 raise
             continue
         numbers = trials[-1].numbers
-        if len(trials) > 1 and not differ(trials[-2].effects, trials[-1].effects, _SETTLED).any():
+        agree = len(trials) > 1 and not differ(trials[-2].effects, trials[-1].effects, _SETTLED).any()
+        if agree and not hides_the_logbook(trials[-1], step):
             coarse, fine = trials[-2:]
             needless = numbers > _FEW_NUMBERS and not differ(coarse.effects, fine.effects, _ALIKE).any()
             chosen, other = (coarse, fine) if needless and _cuts_alike(coarse, fine, comparison) else (fine, coarse)
@@ -140,7 +152,7 @@ def _by_halving(
             within = f" Those of {other.minutes:g} give effects within {gap:.1f} points." if len(chosen.effects) else ""
             inform(f"The model ran on cells of {chosen.minutes:g} minutes.{within}")
             return chosen, other
-        if len(trials) > 1 and 3 * numbers > _MOST_NUMBERS:
+        if len(trials) > 1 and _HALVING * numbers > _MOST_NUMBERS:
             break
     inform(f"The model ran on cells of {trials[-1].minutes:g} minutes. Finer ones would take too long.")
     if len(trials) == 1:
