@@ -3,6 +3,7 @@
 noisy     judges each world at fixed effort, and under a quota of today's catch
 census    does the same from records with no sampling error
 informed  does the same with the simulator itself, told all but the survey's error and the fleet's response
+blind     does that without telling it of a nursery, migration, residents or local larvae, which no record shows
 time      times the whole command under a quota, beside fixed effort, with recruits that vary by the default
 
 Seeds below 7000 are for development.
@@ -10,6 +11,7 @@ Seeds below 7000 are for development.
 
 import argparse
 import tempfile
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -21,7 +23,7 @@ from benchmarks.timing import in_new_process
 from geoprawn.errors import InputError
 from tests.making import amend
 from tests.worlds import World, make_world, write
-from tests.worlds.informed import informed_effects, survey_error
+from tests.worlds.informed import blind_effects, informed_effects, survey_error
 
 POINTS, SHARE_OF_TRUTH, CATCH_WITHIN = 0.03, 0.25, 0.03
 REPLICATES = 128  # recruits do not vary by year, so few are needed
@@ -70,11 +72,11 @@ def judged(seed: int, census: bool) -> list[Row]:
         return [labels | _scores(world, folder, quota_t) for labels, quota_t in _managed(world)]
 
 
-def informed(seed: int) -> list[Row]:
+def by_yardstick(seed: int, effects: Callable[[World, float], list[float]]) -> list[Row]:
     world = make_world(seed)
     return [
         labels | {"close": _is_close(change, world.effects(quota_t=quota_t)["spawners"])}
-        for (labels, quota_t), change in zip(_managed(world), informed_effects(world, survey_error(world)), strict=True)
+        for (labels, quota_t), change in zip(_managed(world), effects(world, survey_error(world)), strict=True)
     ]
 
 
@@ -92,7 +94,8 @@ def timed(seed: int) -> list[Row]:
 
 
 def main() -> None:
-    parts = {"noisy": partial(judged, census=False), "census": partial(judged, census=True), "informed": informed}
+    parts = {"noisy": partial(judged, census=False), "census": partial(judged, census=True)}
+    parts["informed"], parts["blind"] = (partial(by_yardstick, effects=of) for of in (informed_effects, blind_effects))
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("part", nargs="?", choices=[*parts, "time"], default="noisy")
     parser.add_argument("--seeds", type=seed_range, default="7400-7495", metavar="A-B")

@@ -1,8 +1,8 @@
-"""A yardstick for how well any method could judge a closure from a world's noisy survey.
+"""Yardsticks for how well any method could judge a closure from a world's noisy survey.
 
-It is the simulator itself, told all that is true of the world today: its biology, nursery, movement and larvae, its
-exact effort, and the exact pattern of its stock on each side of the closure's edge. It is not told two things. It takes
-the closure's share of the stock from the tows, and it gives the fleet an average response to the closure.
+Each is the simulator itself, told the world's exact biology and effort, and the exact pattern of its stock on each side
+of the closure's edge. It takes the closure's share of the stock from the tows, and gives the fleet an average response.
+The informed one is also told of any nursery, migration, residents and local larvae, which no record shows.
 """
 
 from dataclasses import replace
@@ -16,7 +16,9 @@ from tests.worlds.records import SCARCE, tows
 from tests.worlds.world import closure_effects
 
 AVERAGE_FLEET = {"memory": 0.3, "line_share": 0}
+NOTHING_UNSEEN = {"nursery": None, "shift_km": 0, "spawning_ground": None, "resident_share": 0, "retention": 0}
 MOST_ERROR = np.e
+MISPLACED, MOST_ROUNDS = 0.003, 12  # of the stock, by a fitted habitat
 
 
 class LoggedFleet(Fleet):
@@ -54,7 +56,28 @@ def informed_effects(world, error):
 
     maps = {name: getattr(world.settings, name) for name in ("habitat", "nursery", "spawning_ground")}
     settings = replace(world.settings, **{name: scaled(density) for name, density in maps.items() if density})
-    population, near = Population(settings), None
+    return _effects(*_at_status(world, settings, world.start))
+
+
+def blind_effects(world, error):
+    """The same with nothing that the records do not show. The habitat is fitted to the stock's mean map."""
+    water = world.population.sea.water
+    surveyed = (world.start.biomass.mean(axis=0) * np.where(world.population.fleet.closed, error, 1.0))[water]
+    plain = replace(world.settings, spread_km=world.spread_km, **NOTHING_UNSEEN)
+    habitat, start = np.zeros(water.shape), None
+    habitat[water] = surveyed = surveyed / surveyed.sum()
+    for _ in range(MOST_ROUNDS):
+        population, start = _at_status(world, replace(plain, habitat=lambda x, y: habitat), start)
+        modelled = start.biomass.mean(axis=0)[water] / start.biomass.mean(axis=0).sum()
+        if np.abs(modelled - surveyed).sum() / 2 < MISPLACED:
+            break
+        habitat[water] *= surveyed / modelled
+    return _effects(population, start)
+
+
+def _at_status(world, settings, near):
+    """A population under the world's effort, and its equilibrium at the world's depletion."""
+    population = Population(settings)
     population.fleets[0] = population.fleet = LoggedFleet(population.sea, settings, world.start.effort)
 
     def excess_depletion(log_fishing):
@@ -62,8 +85,10 @@ def informed_effects(world, error):
         near = population.equilibrium(np.exp(log_fishing), near, tolerance=1e-5)
         return population.depletion(near) / world.depletion - 1
 
-    guess = np.log(world.start.fishing)
-    fishing = np.exp(newton(excess_depletion, guess, x1=guess + 0.05, tol=1e-3))
-    start = population.equilibrium(fishing, near)
+    guess = np.log((near or world.start).fishing)
+    return population, population.equilibrium(np.exp(newton(excess_depletion, guess, x1=guess + 0.05, tol=1e-3)), near)
+
+
+def _effects(population, start):
     population.fleet.settled = True
-    return [closure_effects(population, start, fishing, quota=quota)["spawners"] for quota in (None, start.catch)]
+    return [closure_effects(population, start, start.fishing, quota=quota)["spawners"] for quota in (None, start.catch)]

@@ -11,7 +11,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 from tests.worlds import FISH, PRAWN, Settings, box, build, make_world, write
-from tests.worlds.informed import informed_effects, survey_error
+from tests.worlds.informed import blind_effects, informed_effects, survey_error
 from tests.worlds.movement import Step
 from tests.worlds.population import NoEquilibriumError, Population
 from tests.worlds.sea import Sea
@@ -141,3 +141,10 @@ def test_the_informed_yardstick_is_right_where_its_two_guesses_are():
     truths = [world.spawners, world.effects(quota_t=world.catch_t)["spawners"]]
     assert informed_effects(world, 1) == pytest.approx(truths, abs=1e-3)
     assert informed_effects(world, 1.3)[0] > 1.1 * world.spawners
+
+
+def test_the_blind_yardstick_finds_the_habitat_and_knows_nothing_of_larvae():
+    world = build(habitat=lambda x, y: 1.5 - x, spread_km=2, memory=0.3)
+    assert blind_effects(world, 1)[0] == pytest.approx(world.spawners, rel=0.02)
+    retaining = build(world.settings, retention=0.9, larval_km=3)
+    assert blind_effects(retaining, 1)[0] < 0.9 * retaining.spawners
