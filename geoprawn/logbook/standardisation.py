@@ -147,9 +147,11 @@ def standardise(
         upper=standardised.values * spread,
     )
 
-    def index_with(changed: pd.DataFrame, term: str) -> pd.Series:
+    def index_with(name: str, by_boat: pd.Series) -> pd.Series:
+        # Ground that never had a catch is not fitted, but weights the strata. A boat seen only there needs no value.
+        changed = everything.assign(**{name: by_boat.reindex(everything[vessel].to_numpy(), fill_value=0).to_numpy()})
         options: dict[str, Any] = {"family": family, "vessel": vessel, "effort": effort, "area_size": area_size}
-        again = standardise(changed, f"{formula} + {term}", by, power=[], abundance=abundance, **options)
+        again = standardise(changed, f"{formula} + I(`{name}`)", by, power=[], abundance=abundance, **options)
         return again.index.set_index(by)["index"]
 
     if "year" in by:

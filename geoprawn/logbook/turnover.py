@@ -19,15 +19,17 @@ _ERA = "the boat's mean year"
 _FEWEST_BOATS, _CHANCE, _NOTABLE = 10, 0.001, 0.05
 
 
-def _boats_trend(parts: Parts, vessel: str, era: pd.Series) -> bool:
-    """Whether the boats' random effects clearly rise or fall with their mean years."""
+def _trending_eras(parts: Parts, records: pd.DataFrame, vessel: str) -> pd.Series | None:
+    """Each boat's mean year, if the boats have random effects that clearly rise or fall with it."""
     for fit in parts.fits:
         for block in fit.design.blocks:
             if block.term.random and block.term.columns == {vessel} and len(block.first) >= _FEWEST_BOATS:
-                effects, years = fit.coefficients[block.span], era.to_numpy()[block.first]
+                boats, order = records[vessel].to_numpy(), pd.factorize(records["year"], sort=True)[0]
+                eras = pd.Series(order - order.mean()).groupby(boats, sort=False).mean()
+                effects, years = fit.coefficients[block.span], eras.loc[boats[block.first]].to_numpy()
                 if np.ptp(effects) > 0 and np.ptp(years) > 1e-9 and stats.pearsonr(years, effects).pvalue < _CHANCE:
-                    return True
-    return False
+                    return eras
+    return None
 
 
 def check_turnover(
@@ -35,18 +37,14 @@ def check_turnover(
     records: pd.DataFrame,
     vessel: str,
     index: pd.Series,
-    index_with: Callable[[pd.DataFrame, str], pd.Series],
+    index_with: Callable[[str, pd.Series], pd.Series],
 ) -> None:
-    """Warn if the `index` would change notably. `index_with` fits it again, to some records and with one more term."""
-    if vessel not in records or _ERA in records:
-        return
-    order = pd.Series(pd.factorize(records["year"], sort=True)[0], records.index)
-    era = order.groupby(records[vessel].to_numpy(), dropna=False).transform("mean")
-    if not _boats_trend(parts, vessel, era):
+    """Warn if the `index` would change notably. `index_with` fits it again with a covariate: its name, and by boat."""
+    if _ERA in records or (eras := _trending_eras(parts, records, vessel)) is None:
         return
     try:
         with collect_notes():
-            mended = index_with(records.assign(**{_ERA: era - era.mean()}), f"I(`{_ERA}`)")
+            mended = index_with(_ERA, eras)
     except InputError:
         return
     changes = (mended / index).replace([0, np.inf], np.nan).dropna()

@@ -129,15 +129,29 @@ def test_where_every_catch_is_one_animal_the_index_is_the_chance(family):
     np.testing.assert_allclose(found.index["index"], relative([4, 2, 1]), atol=1e-3)
 
 
-def test_random_boats_that_hide_the_fleet_s_improvement_are_named():
-    sets = emptying_sets(2, 4000)
+def check_the_stated_change_against_fixed_boats(sets, formula):
     with pytest.warns(GeoprawnWarning, match=r"later boats are better.* lower .*C\(vessel\)") as told:
-        found = standardise(sets, MIXED, family="delta-lognormal").index["index"]
-    fixed = standardise(sets, MIXED.replace("(1|vessel)", "vessel"), family="delta-lognormal").index["index"]
+        found = standardise(sets, formula, family="delta-lognormal").index["index"]
+    fixed = standardise(sets, formula.replace("(1|vessel)", "vessel"), family="delta-lognormal").index["index"]
     change = fixed.iloc[-1] / fixed.iloc[0] / (found.iloc[-1] / found.iloc[0]) - 1
     said = next(re.search(r"(\d+)% lower", str(each.message)) for each in told if "later boats" in str(each.message))
     assert -int(said[1]) / 100 == pytest.approx(change, abs=0.03)
+
+
+def test_random_boats_that_hide_the_fleet_s_improvement_are_named():
+    sets = emptying_sets(2, 4000)
+    check_the_stated_change_against_fixed_boats(sets, MIXED)
     shuffled = sets.assign(vessel=np.random.default_rng(0).permutation(sets["vessel"]))
     with collect_notes() as notes:
         standardise(shuffled, MIXED, family="delta-lognormal")
     assert not any("later boats" in note.text for note in notes)
+
+
+def test_the_change_from_random_boats_allows_for_grids_that_never_had_a_catch():
+    """Most of the area whose stock rises is barren, and one boat fished nowhere else."""
+    sets = emptying_sets(2, 4000).assign(area=lambda own: own["grid"] // 13)
+    sets["catch"] *= 1.3 ** (sets["area"] * (sets["year"] - 2001))
+    barren = sets.assign(area=1, grid=99, catch=0.0, vessel=sets["vessel"].replace(0, 99))
+    check_the_stated_change_against_fixed_boats(
+        pd.concat([sets, barren]), "catch ~ year * area + grid + log(hours) + (1|vessel)"
+    )
