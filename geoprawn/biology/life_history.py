@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from scipy.special import i0e, i1e
 
 from geoprawn.biology.ogives import ogive_slope, selection_ogive, usual_l95
-from geoprawn.biology.parameters import MOST_STEEPNESS, TOO_STEEP, Biology, Curve
+from geoprawn.biology.parameters import MOST_STEEPNESS, SPATIAL_VARIANCE, TOO_STEEP, Biology, Curve
 from geoprawn.settings import Month, Settings
 
 # A number, or a range that the replicates draw from evenly.
@@ -54,7 +54,6 @@ _NEARLY_GROWN = 0.97  # of the asymptotic length
 _LENGTH_CLASSES = 200
 _LIFETIMES = 4.6  # in units of 1/M: the age that one in a hundred reaches, where the plus group starts
 _GROWN = 6.0  # in units of 1/k: the age at 99% of the asymptotic weight
-_SPATIAL_VARIANCE = 0.05
 
 
 class _WithRanges(Settings):
@@ -258,7 +257,7 @@ def biology_of(life: LifeHistory) -> Biology:
         "unfished": 1e7,
         "steepness": values["steepness"],
         "variance": values["sigma_recruits"] ** 2,
-        "spatial_variance": min(values["sigma_recruits"] ** 2, _SPATIAL_VARIANCE),
+        "spatial_variance": min(values["sigma_recruits"] ** 2, SPATIAL_VARIANCE),
         "lag_months": max(first - 6, 1),  # so that the twelve months of eggs lie about the month of birth
     }
     recruitment["curve"] = "beverton-holt" if life.caught == "males" else life.curve

@@ -14,6 +14,7 @@ Pair = Annotated[list[NotNegative], Field(min_length=2, max_length=2)]
 Curve = Literal["beverton-holt", "ricker"]
 MOST_LENGTHS = 2000
 MOST_STEEPNESS = 10
+SPATIAL_VARIANCE = 0.05  # of the logarithm of a place's share of the recruits, by default
 TOO_STEEP = 'steepness is at most 1 on a Beverton–Holt curve. Lower it, or give curve = "ricker".'
 NO_LENGTHS = "derived: the model has no lengths, so these are shares of the greatest weight, and not mm"
 OTHER_BIOMASS = "compare their spawners"  # ends what a source says of an assessment that measures biomass otherwise
@@ -63,7 +64,7 @@ class Recruitment(Settings):
     mode_month: Annotated[float, Field(ge=-12, le=13)] = 1.0
     concentration: Annotated[float, Field(ge=0, le=100)] = 0.0
     variance: Annotated[float, Field(ge=0, le=4)] = 0.05
-    spatial_variance: Annotated[float, Field(ge=0, le=4)] = 0.05
+    spatial_variance: Annotated[float, Field(ge=0, le=4)] = SPATIAL_VARIANCE
     lag_years: Annotated[int, Field(ge=1, le=50)] | None = None
     lag_months: Annotated[int, Field(ge=1, le=600)] | None = None
 

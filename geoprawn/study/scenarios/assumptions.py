@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from geoprawn.biology.life_history import completed, middle
-from geoprawn.biology.parameters import Biology
+from geoprawn.biology.parameters import SPATIAL_VARIANCE, Biology
 from geoprawn.settings import Settings
 from geoprawn.study.read.data import StudyData
 from geoprawn.study.read.settings import SpeciesSection
@@ -62,8 +62,8 @@ def _species_rows(name: str, species: SpeciesSection, biology: Biology) -> list[
     if life.recruitment_months is None:
         season = "one pulse, after spawning" if biology.recruitment.concentration else "all year"
         rows.append((name, "recruitment_months", season, "assumed: it follows spawning_months"))
-    patchiness = _shown(biology.recruitment.spatial_variance)
-    rows.append((name, "recruitment.spatial_variance", patchiness, "assumed: 0.05, or sigma_recruits² if that is less"))
+    source = f"assumed: {SPATIAL_VARIANCE}, or sigma_recruits² if that is less"
+    rows.append((name, "recruitment.spatial_variance", _shown(biology.recruitment.spatial_variance), source))
     return rows + status
 
 
