@@ -28,7 +28,15 @@ from geoprawn.simulation.arrays import (
 from geoprawn.simulation.fleet import BASELINE, PREFERRED, allocate, effort_shares, place_effort, relative_value
 from geoprawn.simulation.harvest_control import harvest_control_rule
 from geoprawn.simulation.lanes import LANES, add, compiled, get, if_positive, put, zeros
-from geoprawn.simulation.larvae import POOLED, keep_starting_supply, pooled_eggs, recruits_from, settle
+from geoprawn.simulation.larvae import (
+    NOW,
+    POOLED,
+    keep_starting_supply,
+    keep_supply,
+    pooled_eggs,
+    recruits_from,
+    settle,
+)
 from geoprawn.simulation.open_access import enter_and_leave, limit_entry
 from geoprawn.simulation.population import (
     add_expected_earnings,
@@ -81,13 +89,16 @@ def _recruits_from_eggs(
     if lag_months == 0 and month > 0:
         return
     last = 12 * year + (month - lag_months if lag_months else 11 - 12 * stocks.lag_years[species])
+    disperses = len(larvae.kind) > 0 and larvae.kind[species] != POOLED
+    if disperses:
+        keep_supply(larvae, start, species, last, NOW, scratch)
     for lane in range(LANES):
         eggs = pooled_eggs(start, species, last, scratch.laid, lane)
         curve = draws.alpha[species, lane], draws.beta[species, lane], stocks.ricker[species]
         recruits = recruits_from(eggs, *curve) if eggs > 0 else 0.0
         record.recruits[year, species, lane] = recruits * draws.recruit_error[year, month, species, lane]
-    if len(larvae.kind) and larvae.kind[species] != POOLED:
-        settle(stocks, larvae, draws, start, species, last, scratch)
+        if disperses:
+            settle(start, species, lane, curve, recruits, scratch)
 
 
 @compiled

@@ -9,7 +9,7 @@ import numpy as np
 
 from geoprawn.numerics import Floats, ratio
 from geoprawn.simulation import stock_recruit
-from geoprawn.simulation.arrays import Draws, Larvae, Scratch, Start, Stocks
+from geoprawn.simulation.arrays import Larvae, Scratch, Start
 from geoprawn.simulation.lanes import LANES, add, compiled, empty_lanes, get, put, zeros
 from geoprawn.simulation.model import OperatingModel
 from geoprawn.simulation.population import move
@@ -67,7 +67,7 @@ def relative_depletion(
 
 
 def _supply(larvae: Larvae, weights: Floats, species: int, eggs: Floats) -> Floats:
-    """`_keep_supply`, for eggs by replicate and place."""
+    """`keep_supply`, for eggs by replicate and place."""
     count, places = eggs.shape
     if larvae.kind[species] == CONNECTED:
         matrix = larvae.matrix[species]
@@ -80,8 +80,9 @@ def _supply(larvae: Larvae, weights: Floats, species: int, eggs: Floats) -> Floa
 
 
 @compiled
-def _keep_supply(larvae: Larvae, species: int, row: int, scratch: Scratch) -> None:
-    """Let the eggs disperse, and keep them in a `row` of the supply."""
+def keep_supply(larvae: Larvae, start: Start, species: int, last: int, row: int, scratch: Scratch) -> None:
+    """Let the eggs of the twelve months up to the `last` disperse, and keep them in a `row` of the supply."""
+    _gather(start, species, last, scratch)
     eggs, by_region, places = scratch.eggs[species], scratch.by_region, scratch.supply.shape[2]
     if larvae.kind[species] == DRIFTING:
         for _ in range(_SUBSTEPS):
@@ -131,26 +132,20 @@ def keep_starting_supply(larvae: Larvae, start: Start, scratch: Scratch) -> None
     """Fill the first row of the supply. A place that has none there takes its larvae from the pool."""
     for species in range(len(larvae.kind)):
         if larvae.kind[species] != POOLED:
-            _gather(start, species, -1, scratch)
-            _keep_supply(larvae, species, AT_START, scratch)
+            keep_supply(larvae, start, species, -1, AT_START, scratch)
 
 
 @compiled
 def settle(
-    stocks: Stocks, larvae: Larvae, draws: Draws, start: Start, species: int, last: int, scratch: Scratch
+    start: Start, species: int, lane: int, curve: tuple[float, float, bool], from_pool: float, scratch: Scratch
 ) -> None:
-    """Each place's recruits from the twelve months of eggs up to the `last`, over those that a pool would give it."""
-    _gather(start, species, last, scratch)
-    _keep_supply(larvae, species, NOW, scratch)
-    for lane in range(LANES):
-        curve = draws.alpha[species, lane], draws.beta[species, lane], stocks.ricker[species]
-        from_pool = recruits_from(pooled_eggs(start, species, last, scratch.laid, lane), *curve)
-        at_start = recruits_from(start.eggs[species, lane], *curve)
-        for place in range(scratch.supply.shape[2]):
-            usual, factor = scratch.supply[AT_START, species, place, lane], 1.0
-            if usual > 0 and from_pool > 0:
-                before = start.eggs[species, lane] * start.relative_depletion[species, place, lane]
-                now = before * scratch.supply[NOW, species, place, lane] / usual
-                change = recruits_from(now, *curve) / recruits_from(before, *curve) if now > 0 else 0.0
-                factor = change * at_start / from_pool
-            scratch.settling[species, place, lane] = factor
+    """Each place's recruits from its supply now, over those that it would have `from_pool`."""
+    at_start = recruits_from(start.eggs[species, lane], *curve)
+    for place in range(scratch.supply.shape[2]):
+        usual, factor = scratch.supply[AT_START, species, place, lane], 1.0
+        if usual > 0 and from_pool > 0:
+            before = start.eggs[species, lane] * start.relative_depletion[species, place, lane]
+            now = before * scratch.supply[NOW, species, place, lane] / usual
+            change = recruits_from(now, *curve) / recruits_from(before, *curve) if now > 0 else 0.0
+            factor = change * at_start / from_pool
+        scratch.settling[species, place, lane] = factor

@@ -31,17 +31,17 @@ def start_survey_of(survey: Survey, asked: str | int) -> StartSurvey:
     groups = groups_of(table, survey.by)
     with collect_notes():  # they were made when the survey was mapped
         months = calendar_months(table, "")
-        if name == _LATEST and name not in groups:
-            name = _latest(survey, groups, dated=months is not None)
-        column = table.find("date") if months is not None and name in groups else None
-        days = None if column is None else dates(table, column)[0][groups[name]]
-    if days is not None and days.max() - days.min() > _LONGEST:
-        raise InputError(
-            f"start_survey needs one survey, but the tows that it would take run from {days.min():%Y-%m} to "
-            f"{days.max():%Y-%m}. Name the column that tells the surveys apart, as by under [survey]."
-        )
+        column = None if months is None else table.find("date")
+        days = None if column is None else dates(table, column)[0]
+    if name == _LATEST and name not in groups:
+        name = _latest(survey, groups, days)
     if name not in groups:
         raise InputError(f"start_survey is '{name}', which is no survey of {table.path}. {suggest(name, groups)}")
+    if days is not None and (own := days[groups[name]]).max() - own.min() > _LONGEST:
+        raise InputError(
+            f"start_survey needs one survey, but the tows that it would take run from {own.min():%Y-%m} to "
+            f"{own.max():%Y-%m}. Name the column that tells the surveys apart, as by under [survey]."
+        )
     month = {group: _usual_month(months, rows) for group, rows in groups.items()}
     alike = [group for group in groups if abs((month[group] - month[name] + 6) % 12 - 6) <= _SAME_SEASON]
     which = "the survey" if name == ALL else f"the survey '{name}'"
@@ -62,11 +62,10 @@ def _usual_month(months: pd.Series | None, rows: pd.Index) -> int:
     return int(usual.iloc[0]) if len(usual) else _MID_YEAR
 
 
-def _latest(survey: Survey, groups: dict[str, pd.Index], dated: bool) -> str:
+def _latest(survey: Survey, groups: dict[str, pd.Index], days: pd.Series | None) -> str:
     if len(groups) == 1:
         return next(iter(groups))
-    if dated and (column := survey.table.find("date")) is not None:
-        days = dates(survey.table, column)[0]
+    if days is not None:
         middles = pd.Series({name: days[rows].median() for name, rows in groups.items()})
         if middles.notna().all():
             return str(middles.idxmax())
