@@ -97,6 +97,12 @@ def test_the_beam_trawl_selects_the_young_and_keeps_eight_percent_of_adults(read
     assert beam[6:] == pytest.approx(0.08) and otter[6:] == pytest.approx(1, abs=1e-5)
 
 
+def test_the_size_age_model_refuses_a_lag_in_months(read, tmp_path):
+    (tmp_path / "lagged.toml").write_text('base = "torres-endeavour"\n[recruitment]\nlag_months = 3', "utf-8")
+    with pytest.raises(InputError, match=r"has lag_months.*Give lag_years instead"):
+        read("size-age", '"torres-endeavour"', '"lagged.toml"')
+
+
 def test_fishing_power_is_one_at_the_start_of_its_base_year(read, tmp_path):
     years = np.arange(1981, 2006)
     pd.DataFrame({"year": years, "power": 3 * 1.05 ** (years - 1981)}).to_csv(tmp_path / "power.csv", index=False)
