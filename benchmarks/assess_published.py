@@ -17,10 +17,10 @@ def ddust(folder: Path) -> None:
     for step, as_released in ((1, True), (6, True), (12, True), (1, False), (6, False), (12, False)):
         record, fit = ddust_record(DATA, step), maximise(case_of(ddust_file(DATA, step, as_released), folder).problem)
         print(f"step {step:2}, as_released = {as_released}, converged: {fit.converged}", end="")
-        for name, ours in (("Rinit", fit.scaled[0]), ("h", fit.values[1])):
+        for name, ours in (("Rinit", fit.scaled[0]), ("h", fit.values[1]), ("sigmaR", fit.values[8])):
             theirs, error = (np.ravel(record[key])[0] for key in (name, f"{name}_sd"))
             print(f"; {name} {ours:.4f} against {theirs:.4f} ({(ours - theirs) / error:+.3f} s.e.)", end="")
-        print()
+        print(f"; s.e. of Rinit {fit.scaled_covariance[0, 0] ** 0.5:.4f} against {np.ravel(record['Rinit_sd'])[0]:.4f}")
 
 
 def moreton(folder: Path) -> None:

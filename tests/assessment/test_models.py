@@ -54,7 +54,7 @@ def test_the_truth_is_recovered_within_three_standard_errors(name, tmp_path):
             sizes = fitted.outlook.run.years.biomass_kg[1:, -1], fitted.outlook.unfished.biomass_kg[1:]
             assert spearmanr(*sizes).statistic > 0.3
         if name != "size-age-deterministic":
-            check_that_fishing_leads_to_the_steady_state(fitted)
+            check_that_fishing_leads_to_the_steady_state(best_fit_alone(fitted))
         else:  # so well known that the delta method must give what each draw gives in the model, kinks and all
             exact = outlook(fitted.case, fitted.draws).depletion[:, -1]
             assert np.abs(fitted.outlook.depletion[:, -1] - exact).mean() < 0.1 * exact.std()

@@ -28,6 +28,7 @@ def test_ddust_s_parameters_give_its_trajectories(step, data, tmp_path):
         "pred_cpue": run.fitted,
         "B_annual": run.years.biomass_kg,
         "F_annual": run.years.fishing_mortality,
+        "cpueLL": run.terms["indices"] - np.isfinite(case.observed).sum() * np.log(2 * np.pi) / 2,
         "RecDevLL": run.terms["recruitment"],
         "penLL2": run.terms["harvest penalty"],
     }
@@ -36,9 +37,9 @@ def test_ddust_s_parameters_give_its_trajectories(step, data, tmp_path):
     np.testing.assert_allclose(run.years.parents, record["SpYr"][:74], rtol=1e-6)
 
 
-@pytest.mark.parametrize("step", [1, 6, 12])
-def test_ddust_s_starting_values_lead_to_its_fit(step, data, tmp_path):
-    record, fit = ddust_record(data, step), maximise(case_of(ddust_file(data, step), tmp_path).problem)
+def test_ddust_s_starting_values_lead_to_its_fit(data, tmp_path):
+    """In half years, the longest step that has seasons. ``benchmarks.assess_published`` fits every step."""
+    record, fit = ddust_record(data, 6), maximise(case_of(ddust_file(data, 6), tmp_path).problem)
     assert fit.converged
     for name, ours in (("Rinit", fit.scaled[0]), ("h", fit.values[1]), ("sigmaR", fit.values[8])):
         assert ours == pytest.approx(np.ravel(record[name])[0], abs=np.ravel(record[f"{name}_sd"])[0] / 2)
