@@ -1,7 +1,7 @@
 """A curve fitted to estimated spawners and recruits, allowing for their errors (Dichmont et al. 2003, 2.2)."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -42,10 +42,10 @@ class Curve:
 
     kind: Literal["ricker", "beverton-holt"]
 
-    def recruits(self, p: Values, spawners: Array) -> Array:
+    def recruits(self, p: Values, spawners: Array, xp: Any = jnp) -> Array:
         """The recruits expected of spawners."""
         if self.kind == "ricker":
-            return recruitment.ricker(spawners, p["alpha"], p["beta"], jnp)
+            return recruitment.ricker(spawners, p["alpha"], p["beta"], xp)
         return recruitment.beverton_holt(spawners, p["alpha"], p["beta"])
 
     def steady_recruits(self, p: Values, spawners_per_recruit: Array) -> Array:
@@ -63,10 +63,9 @@ class Curve:
 
     def _shifted(self, p: Values, spawners: Array, shifts: Array) -> Array:
         """Log recruits, with relative shifts in α and β along the last axis. A Ricker curve's α shifts in its log."""
-        first, second = shifts[..., :1], shifts[..., 1:]
-        if self.kind == "ricker":
-            return np.log(p["alpha"] * spawners) + first - p["beta"] * (1 + second) * spawners
-        return np.log(spawners / np.maximum(p["alpha"] * (1 + first) + p["beta"] * (1 + second) * spawners, 1e-300))
+        alpha = p["alpha"] * (np.exp(shifts[..., :1]) if self.kind == "ricker" else 1 + shifts[..., :1])
+        recruits = self.recruits({"alpha": alpha, "beta": p["beta"] * (1 + shifts[..., 1:])}, spawners, np)
+        return np.log(np.where(recruits > 0, recruits, 1e300))  # Beverton and Holt's turns negative through infinity
 
     def correction(self, p: Values, data: Pairs, feedback: Array, free: Array) -> Array:
         """What takes the time-series bias out of the curve `p`, by a parametric bootstrap.
