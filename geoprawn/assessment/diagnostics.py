@@ -169,22 +169,21 @@ def of_information(fitted: Estimate, table: pd.DataFrame, fits: pd.DataFrame) ->
         f"{span}.",
         f"{span}: the data say little of the stock's size, or of MSY. Add an absolute estimate or a prior.",
     )
-    outlook, problems = fitted.outlook, []
-    for share, what in (
-        (
-            np.isnan(outlook.unfished.biomass_kg[1:]).mean(),
-            "cannot replace themselves, and count as below every reference point",
-        ),
-        (1 - outlook.peaked[1:].mean(), "have no peak of yield"),
-    ):
-        if share > _MOST_LOST_DRAWS:
-            problems.append(f"{share:.0%} of the drawn stocks {what}")
+
+
+def of_draws(fitted: Estimate) -> Iterator[FitDiagnostic]:
+    """Whether the drawn stocks have reference points."""
+    if not fitted.has_draws:
+        return
+    count = len(fitted.values) - 1
+    lost = {"that cannot persist unfished": fitted.collapsed, "with no peak of yield": sum(~fitted.outlook.peaked[1:])}
+    found = " and ".join(f"{number:,} {what}" for what, number in lost.items() if number)
     yield _check(
         "draws",
-        not problems,
+        max(lost.values()) <= _MOST_LOST_DRAWS * count,
         False,
-        "Nearly all the draws are possible stocks.",
-        f"The intervals are rough: {'; '.join(problems)}.",
+        f"The {count:,} drawn stocks include only {found}." if found else "All the draws are possible stocks.",
+        f"The intervals are rough: the {count:,} drawn stocks include {found}.",
     )
 
 

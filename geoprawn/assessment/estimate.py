@@ -9,15 +9,14 @@ import numpy as np
 
 from geoprawn.assessment.backend import Array, jax
 from geoprawn.assessment.bias import corrected, for_sampling
-from geoprawn.assessment.optimise import MaximumLikelihood, maximise
+from geoprawn.assessment.optimise import NUDGE, MaximumLikelihood, maximise
 from geoprawn.assessment.outlook import AT_MSY, Outlook, history, outlook
 from geoprawn.assessment.parameters import Parameter, by_name, layout_of
-from geoprawn.assessment.problem import StockAssessment
+from geoprawn.assessment.problem import FittingProblem, StockAssessment
 from geoprawn.assessment.sampling import CHAINS, sample
 from geoprawn.assessment.stages import linked_draws, linked_normals, unbiased
 
 Method = Literal["mle", "mcmc"]
-_NUDGE = 0.01  # standard errors
 _MOST_LOGARITHM = 200
 
 
@@ -50,6 +49,11 @@ class Estimate:
         """Whether there are finite draws to take intervals from."""
         return bool(len(self.values) > 1 and np.isfinite(self.values).all())
 
+    @property
+    def collapsed(self) -> int:
+        """How many of the draws cannot replace themselves even unfished. Their depletion and B_MSY are NaN."""
+        return int(np.isnan(self.outlook.unfished.biomass_kg[1:]).sum()) if self.has_draws else 0
+
     def by_chain(self, values: Array) -> Array:
         """A quantity's posterior draws by chain."""
         return values[1:].reshape(CHAINS, -1)
@@ -75,19 +79,20 @@ def fit_stages(
 
     `hold` fixes one more parameter, and leaves any correction of bias as the case's problem has it.
     """
-    fits: list[MaximumLikelihood] = []
-    for stage in range(1 if case.second_stage is None else 2):
-        problem = case.problem
-        if stage and case.second_stage is not None:
-            problem = case.second_stage(
-                history(case, by_name(problem.layout, fits[0].values)), fits[0].scaled_covariance
-            )
-        if stage and case.time_series_correction:
-            problem = unbiased(case, fits[0], maximise(problem, starts, seed, near[stage].scaled if near else None))
-        problem = problem if hold is None else problem.with_fixed(*hold)
-        fit = maximise(problem, starts, seed, near[stage].scaled if near else None)
-        fits.append(fit if hold else corrected(fit, case.bias_correction))
-    return fits
+
+    def best(problem: FittingProblem, stage: int) -> MaximumLikelihood:
+        return maximise(problem, starts, seed, near[stage].scaled if near else None)
+
+    first = best(case.problem.with_fixed(*hold), 0) if hold else corrected(best(case.problem, 0), case.bias_correction)
+    if case.second_stage is None:
+        return [first]
+    run = history(case, by_name(first.problem.layout, first.values))
+    second = best(case.second_stage(run, first.scaled_covariance), 1)
+    if case.time_series_correction:
+        second = unbiased(case, first, second)
+    if hold and hold[0] in second.problem.names:
+        second = best(second.problem.with_fixed(*hold), 1)
+    return [first, second]
 
 
 def _with_outlook(
@@ -127,7 +132,7 @@ def estimate(case: StockAssessment, method: Method, count: int, starts: int, see
         draws.append(fits[1].moved(linked_normals(case, fits, normals, rng)))
     if case.by_effort:
         return Estimate(case, method, fits, *_with_outlook(case, fits, draws))
-    nearby = _with_outlook(case, fits, [fits[0].moved(_NUDGE * np.eye(normals.shape[1]))])[1]
+    nearby = _with_outlook(case, fits, [fits[0].nudged])[1]
     return Estimate(case, method, fits, np.vstack([fits[0].values, *draws]), _by_delta_method(nearby, normals))
 
 
@@ -138,7 +143,7 @@ def _by_delta_method(nearby: Outlook, normals: Array) -> Outlook:
     side, and run through the model they would give too low a stock. So each quantity is made linear in its logarithm.
     A median of months has kinks where two months change places, so it is taken afterwards, from each draw's months.
     """
-    weights = np.vstack([np.zeros(normals.shape[1]), normals]) / _NUDGE
+    weights = np.vstack([np.zeros(normals.shape[1]), normals]) / NUDGE
 
     def straight(values: Array) -> Array:
         return values[0] + np.tensordot(weights, values[1:] - values[0], 1)

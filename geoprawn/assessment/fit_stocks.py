@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,7 @@ from geoprawn.assessment.series import FEWEST_YEARS, SeriesReader
 from geoprawn.assessment.settings import AssessmentKeys
 from geoprawn.assessment.tables import Quantity
 from geoprawn.errors import InputError, listing
-from geoprawn.feedback import collect_notes, inform, track, warn
+from geoprawn.feedback import assume, collect_notes, inform, track, warn
 from geoprawn.settings import ALL
 
 BASE, ENSEMBLE = "base", "ensemble"
@@ -128,6 +127,7 @@ def _stock_tables(stock: AssessedStock, base: FittedStocks, name: str, options: 
     diagnostics = [
         *_serious_checks(fitted, stock_tables["estimates"]),
         *checks.of_information(fitted, stock_tables["estimates"], stock_tables["fits"]),
+        *checks.of_draws(fitted),
     ]
     if keys.profile:
         stock_tables["profiles"] = pd.concat(refits.profile(fitted, *profiled) for profiled in keys.profile.items())
@@ -158,7 +158,8 @@ def _sensitivity(runs: Mapping[str, tuple[FittedStocks, bool]], options: FitOpti
         for name, stock_fit in fitted.stocks.items():
             sampled = fitted.quantities[name] if stock_fit.method == "mcmc" else []
             table = tables.estimates(stock_fit, sampled, options.level)
-            failed[name] = [check.check for check in _serious_checks(stock_fit, table) if not check.passed]
+            made = [*_serious_checks(stock_fit, table), *checks.of_draws(stock_fit)]
+            failed[name] = [check.check for check in made if not check.passed]
         failed.setdefault(ALL, sorted({check for failed_checks in failed.values() for check in failed_checks}))
         if failed[ALL] and run != BASE:
             warn(f"The sensitivity run '{run}' failed the checks of: {listing(failed[ALL])}. Run it alone to see why.")
@@ -175,6 +176,22 @@ def _sensitivity(runs: Mapping[str, tuple[FittedStocks, bool]], options: FitOpti
             label = {"stock": name, "run": ENSEMBLE, "quantity": quantity_name}
             rows.append(label | numbers | {"in_ensemble": False, "failed_checks": ""})
     return pd.DataFrame(rows)
+
+
+def _note_collapsed(runs: Mapping[str, tuple[FittedStocks, bool]]) -> None:
+    """Count the draws that some intervals leave out, however few."""
+    counts = [
+        f"{fit.collapsed:,} of {len(fit.values) - 1:,}{f' for {name}' * (name != ALL)} in the run '{run}'"
+        for run, (fitted, _) in runs.items()
+        for name, fit in fitted.stocks.items()
+        if fit.collapsed
+    ]
+    if counts:
+        assume(
+            f"Some drawn stocks cannot replace themselves: {listing(counts, len(counts))}. Their MSY and the fishing "
+            "that gives it are zero, and a risk counts them as below every reference point. The intervals of unfished "
+            "biomass, B_MSY and ratios such as depletion leave them out."
+        )
 
 
 def _stacked_tables(parts: Sequence[tuple[str, Mapping[str, pd.DataFrame]]]) -> dict[str, pd.DataFrame]:
@@ -210,11 +227,10 @@ def assess_stocks(
             warn(
                 "No mix of effort holds both species at their own MSY: at the joint MSY, one is taken only as by-catch."
             )
+    runs = {BASE: (base, True)}
     if variants:
-        runs, fit = {BASE: (base, True)}, partial(fit_stocks, options=options)
-        runs |= {
-            name: (fit(variants[name].stocks), variants[name].ensemble)
-            for name in track(list(variants), "Sensitivity runs")
-        }
+        for name in track(list(variants), "Sensitivity runs"):
+            runs[name] = fit_stocks(variants[name].stocks, options), variants[name].ensemble
         all_tables["sensitivity"] = _sensitivity(runs, options)
+    _note_collapsed(runs)
     return base, all_tables

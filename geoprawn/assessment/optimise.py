@@ -18,6 +18,7 @@ _ROUGH_SLOPE = 0.5
 _MOST_REDRAWS = 30
 _MOST_GAIN = 0.002  # in log-likelihood; the estimates are then within 0.06 standard errors of the optimum
 VARIANCE_OF_RANDOM = "sigma_recruits"
+NUDGE = 0.01  # the step for finding a slope: in standard errors, or as a share
 
 
 @dataclass(frozen=True)
@@ -75,14 +76,24 @@ class MaximumLikelihood:
         wide = np.diag(self.covariance) > (self.problem.limits.reach / 2) ** 2
         return np.array(self.problem.names)[wide | (np.diag(self.scaled_covariance) > (period / 4) ** 2)].tolist()
 
+    @property
+    def varied(self) -> Array:
+        """The numbers of the parameters that are neither fixed nor at a bound. Each has one standard normal."""
+        assert self.covariance is not None
+        return np.flatnonzero(np.diag(self.covariance) > 0)
+
     @cached_property
     def root(self) -> Array:
         """The matrix that turns standard normals into changes of x with the covariance."""
         assert self.covariance is not None
-        varied = np.diag(self.covariance) > 0
-        root = np.zeros((len(varied), varied.sum()))
-        root[varied] = np.linalg.cholesky(self.covariance[np.ix_(varied, varied)])
+        root = np.zeros((len(self.x), len(self.varied)))
+        root[self.varied] = np.linalg.cholesky(self.covariance[np.ix_(self.varied, self.varied)])
         return root
+
+    @property
+    def nudged(self) -> Array:
+        """The parameters, with each standard normal in turn at `NUDGE`."""
+        return self.moved(NUDGE * np.eye(len(self.varied)))
 
     def moved(self, normals: Array) -> Array:
         """The parameters of the normal approximation, for standard normals by draw."""

@@ -11,30 +11,30 @@ import numpy as np
 
 from geoprawn.assessment.backend import Array
 from geoprawn.assessment.models.stock_recruit import Curve
-from geoprawn.assessment.optimise import MaximumLikelihood
+from geoprawn.assessment.optimise import NUDGE, MaximumLikelihood, maximise
 from geoprawn.assessment.outlook import history
 from geoprawn.assessment.parameters import by_name
-from geoprawn.assessment.problem import FittingProblem, Run, StockAssessment
+from geoprawn.assessment.problem import Run, StockAssessment
 
-_NUDGE = 0.01  # standard errors, or of the recruits
 _LEAST_FREEDOM, _WIDEST = 4, 3.0  # beyond that many times the normal's spread, curves are drawn that sustain no stock
 
 
-def unbiased(case: StockAssessment, first: MaximumLikelihood, second: MaximumLikelihood) -> FittingProblem:
-    """The second problem, corrected for time-series bias. A curve with a prior, or at a bound, is left as it is."""
+def unbiased(case: StockAssessment, first: MaximumLikelihood, second: MaximumLikelihood) -> MaximumLikelihood:
+    """The second fit, corrected for time-series bias. A curve with a prior, or at a bound, is left as it is."""
     problem, curve, pairs = second.problem, second.problem.model, second.problem.data
     assert isinstance(curve, Curve)
-    shape = problem.parameters[:2]
-    if second.covariance is None or any(each.prior or each.name in second.at_bound for each in shape):
-        return problem
+    shape, free = problem.parameters[:2], problem.free[:2]
+    if second.covariance is None or not free.any() or any(each.prior or each.name in second.at_bound for each in shape):
+        return second
     p = by_name(first.problem.layout, first.values)
-    factors = 1 + _NUDGE * np.eye(len(p["recruits"]))
+    factors = 1 + NUDGE * np.eye(len(p["recruits"]))
     factors[0] = 1  # the first year's recruits are in no pair, so that row gives the fit itself
     runs = (history(case, {**p, "recruits": p["recruits"] * row}) for row in factors)
     parents = np.log([run.years.parents[1:] for run in runs])
-    feedback, free = (parents[1:] - parents[0]).T / np.log1p(_NUDGE), problem.free[:2] * 1.0
+    feedback = (parents[1:] - parents[0]).T / np.log1p(NUDGE)
     correction = curve.correction(by_name(problem.layout, second.values), pairs, feedback, free)
-    return replace(problem, data=pairs._replace(correction=correction))
+    fit = maximise(replace(problem, data=pairs._replace(correction=correction)), near=second.scaled)
+    return replace(fit, starts=second.starts, starts_at_optimum=second.starts_at_optimum)
 
 
 class _Link(NamedTuple):
@@ -51,10 +51,9 @@ def _link(case: StockAssessment, first: MaximumLikelihood, second: MaximumLikeli
         data = second.problem.data._replace(parents=run.years.parents[1:], recruits=run.years.recruits[1:])
         return second.root.T @ replace(second.problem, data=data).expansion(second.x)[1]
 
-    nudged = first.moved(_NUDGE * np.eye(first.root.shape[1]))
-    best, *runs = (history(case, by_name(first.problem.layout, values)) for values in (first.values, *nudged))
+    best, *runs = (history(case, by_name(first.problem.layout, values)) for values in (first.values, *first.nudged))
     same_parents = [run._replace(years=run.years._replace(parents=best.years.parents)) for run in runs]
-    carried, by_recruits = ((slope(best) - np.array([*map(slope, each)])).T / _NUDGE for each in (runs, same_parents))
+    carried, by_recruits = ((slope(best) - np.array([*map(slope, each)])).T / NUDGE for each in (runs, same_parents))
     left, axes = np.linalg.eigh(np.eye(len(carried)) - by_recruits @ by_recruits.T)
     return _Link(axes * np.sqrt(left.clip(min=0)) @ axes.T, carried)
 
@@ -70,9 +69,9 @@ def linked_normals(
     problem, (own, carried) = fits[1].problem, _link(case, *fits)
     rho = max(float(by_name(problem.layout, fits[1].values)["autocorrelation"]), 0)
     pairs = problem.data.counted.sum() * (1 - rho) / (1 + rho)
-    freedom = max(pairs - problem.free[:2].sum(), _LEAST_FREEDOM)
-    scale = np.sqrt((freedom + problem.free[:2].sum()) / rng.chisquare(freedom, (len(first), 1))).clip(max=_WIDEST)
-    of_curve = np.arange(len(own)) < problem.free[:2].sum()
+    of_curve = fits[1].varied < 2  # alpha and beta
+    freedom = max(pairs - of_curve.sum(), _LEAST_FREEDOM)
+    scale = np.sqrt((freedom + of_curve.sum()) / rng.chisquare(freedom, (len(first), 1))).clip(max=_WIDEST)
     return fits[1].normals(
         len(first), rng, lambda normals: np.where(of_curve, scale, 1) * normals @ own.T + first @ carried.T
     )

@@ -97,10 +97,10 @@ def _possible_draws(stock: MonthlyStock, subject: str) -> pd.DataFrame:
     numbers = {f"numbers_{first_age + 1 + age}": by_draw for age, by_draw in enumerate(stock.older.T)}
     rows = pd.DataFrame(stock.draws | {"eggs": stock.eggs} | numbers)
     possible = np.isfinite(rows).all(axis=1) & rows["steepness"].between(0.2, MOST_STEEPNESS, inclusive="right")
-    if (lost := 1 - possible.mean()) > _NOTABLE_LOSS:
-        warn(
-            f"A study that takes its biology from {subject} leaves out the {lost:.0%} of the draws that cannot replace "
-            f"themselves or have a steepness over {MOST_STEEPNESS}, so it may understate the risk."
+    if lost := (~possible).sum():
+        (warn if lost > _NOTABLE_LOSS * len(rows) else assume)(
+            f"A study that takes its biology from {subject} leaves out {lost:,} of the {len(rows) - 1:,} draws, which "
+            f"cannot replace themselves or have a steepness over {MOST_STEEPNESS}, so it may understate the risk."
         )
     return rows[possible]
 
@@ -129,6 +129,8 @@ def _keys(fitted: Estimate, stock: MonthlyStock, rows: pd.DataFrame) -> dict[str
     origins["natural_mortality_per_month"] = _natural_mortality(fitted)
     sources |= {key: "assumed: fixed in the assessment" if name in fixed else how for key, name in origins.items()}
     kind = "its posterior" if fitted.method == "mcmc" else "the normal approximation at its best fit"
+    if lost := len(fitted.values) - len(rows):
+        kind += f", less {lost:,} of {len(fitted.values) - 1:,} draws that cannot replace themselves or are too steep"
     sources |= {
         "fishing.catch_timing": TIMING_SOURCE,
         "fishing.catchability": how,
