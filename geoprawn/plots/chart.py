@@ -10,7 +10,7 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
-from matplotlib.patheffects import withStroke
+from matplotlib.patheffects import Stroke, withStroke
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 from pyproj import Transformer
@@ -22,7 +22,8 @@ from geoprawn.space.grid import round_size
 from geoprawn.space.projection import LONLAT, lonlat_bounds, to_lonlat, unwrap
 from geoprawn.space.zones import Zones, dissolve
 
-HALO = [withStroke(linewidth=2.2, foreground="white")]
+# Unsnapped, since snapping to pixels takes the foot off the L of a name such as LI.
+HALO = [Stroke(linewidth=2.2, foreground="white", snap=False), Stroke(snap=False)]
 _MOST_NAMES = 15
 _LEADER = {
     "arrowstyle": "-",

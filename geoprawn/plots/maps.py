@@ -36,7 +36,7 @@ def _scale(shown: Sequence[Panel]) -> Normalize:
         return Normalize(0, 1)
     # A few extreme cells must not wash out the rest. The colour bar's arrow shows that they exist.
     top = max(float(np.quantile(values, 0.998)), values.max() * (values.max() <= 0), 1e-300)
-    if shown[0].catches is not None and top > _SKEWED * np.median(values):
+    if (shown[0].catches is not None or values.min() > 0) and top > _SKEWED * np.median(values):
         return PowerNorm(0.5, 0, top)
     return Normalize(min(values.min(), 0), top)
 

@@ -10,11 +10,14 @@ from functools import partial
 from typing import Any
 
 from matplotlib import rc_context
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 from geoprawn.plots.fonts import add_fallbacks
+from geoprawn.plots.stacking import stacked
 
 WIDTH = 9.6  # inches
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
@@ -76,9 +79,10 @@ def finished(draw: Callable[[], Figure], simulated: bool) -> Figure:
     return figure
 
 
-def png(figure: Figure) -> bytes:
-    """The figure as an image, trimmed to what it shows."""
-    stream, engine, usual_dpi = io.BytesIO(), figure.get_layout_engine(), figure.dpi
+@contextmanager
+def _laid_out(figure: Figure) -> Iterator[tuple[dict[Artist, Bbox], Bbox]]:
+    """The boxes of a figure's axes, legends and texts, and the frame round them all, in the pixels of its image."""
+    engine, usual_dpi = figure.get_layout_engine(), figure.dpi
     with styled():
         try:
             # This is what bbox_inches="tight" does, but for a whole drawing that it makes and throws away.
@@ -86,9 +90,28 @@ def png(figure: Figure) -> bytes:
             if engine is not None:
                 engine.execute(figure)
                 figure.set_layout_engine(None)
-            box = figure.get_tightbbox().padded(_MARGIN_INCHES)
-            figure.savefig(stream, format="png", dpi=_DPI, bbox_inches=box, metadata={"Software": None})
+            parts: list[Artist] = [*figure.axes, *figure.legends, *figure.texts]
+            boxes = {part: box for part in parts if (box := part.get_tightbbox()) is not None}
+            yield boxes, Bbox.union(list(boxes.values())).padded(_MARGIN_INCHES * _DPI)
         finally:
             figure.set_dpi(usual_dpi)
             figure.set_layout_engine(engine)
+
+
+def _saved(figure: Figure, frame: Bbox) -> bytes:
+    stream, inches = io.BytesIO(), Bbox(frame.get_points() / _DPI)
+    figure.savefig(stream, format="png", dpi=_DPI, bbox_inches=inches, metadata={"Software": None})
     return stream.getvalue()
+
+
+def png(figure: Figure) -> bytes:
+    """The figure as an image, trimmed to what it shows."""
+    with _laid_out(figure) as (_, frame):
+        return _saved(figure, frame)
+
+
+def wide_and_narrow(figure: Figure) -> tuple[bytes, bytes]:
+    """Its `png`, and one for a phone, which is empty if the first will do."""
+    with _laid_out(figure) as (boxes, frame):
+        wide = _saved(figure, frame)
+        return wide, stacked(figure, boxes, wide, frame)

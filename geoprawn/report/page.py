@@ -12,7 +12,7 @@ from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
 from geoprawn import __version__
-from geoprawn.plots.style import finished, png
+from geoprawn.plots.style import finished, wide_and_narrow
 from geoprawn.report.numbers import number
 
 _MOST_ROWS = 600
@@ -34,9 +34,18 @@ class Picture:
         return finished(self.draw, self.simulated)
 
     @cached_property
+    def _images(self) -> list[str]:
+        return [base64.b64encode(image).decode() for image in wide_and_narrow(self.figure())]
+
+    @property
     def image(self) -> str:
         """A PNG image in base 64."""
-        return base64.b64encode(png(self.figure())).decode()
+        return self._images[0]
+
+    @property
+    def narrow_image(self) -> str:
+        """The same with its panels one under another, or nothing if a phone can show it as it is."""
+        return self._images[1]
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,13 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from geoprawn.plots.style import COLOURS, WIDTH, panels, wrapped
 
+_ALONE_INCHES = 5.4  # one panel cannot be stacked, so it must suit a phone as it is
+
 
 def sources_figure(table: pd.DataFrame, names: Mapping[str, str]) -> Figure:
     """The rows of ``uncertainty.csv`` as stacked bars."""
     shares = table.pivot_table("share", ["species", "metric"], "source", sort=False)
-    figure, (axes,) = panels(1, 1, (0.3 + 0.3 * len(shares)) / WIDTH)
+    figure, (axes,) = panels(1, 1, (0.5 + 0.3 * len(shares)) / _ALONE_INCHES, _ALONE_INCHES)
     left = np.zeros(len(shares))
     for source, colour in zip(names, (*COLOURS[: len(names) - 1], COLOURS[-1]), strict=True):
         widths = shares[source].to_numpy()
@@ -29,14 +31,15 @@ def sources_figure(table: pd.DataFrame, names: Mapping[str, str]) -> Figure:
     axes.set(xlim=(0, 1), ylim=(len(shares) - 0.5, -0.5))
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.set_xlabel("Share of the variance")
-    figure.legend(loc="outside upper center", ncols=len(names))
+    figure.legend(loc="outside upper center", ncols=3)
     return figure
 
 
 def survey_check_figure(table: pd.DataFrame) -> Figure:
     """The rows of ``survey_check.csv``: a panel for each variable, and within it each region's months in order."""
     groups, regions = table.groupby(["species", "variable"], sort=False), list(table["region"].unique())
-    figure, axes = panels(len(groups), 2, 0.42 if len(groups) > 1 else 0.28, sharey=True)
+    width = WIDTH if len(groups) > 1 or len(regions) > 12 else _ALONE_INCHES
+    figure, axes = panels(len(groups), 2, 0.42, width, sharey=True)
     for panel, ((species, variable), rows) in zip(axes, groups, strict=True):
         for index, region in enumerate(regions):
             shown = rows[rows["region"] == region].sort_values("month", kind="stable")
@@ -44,7 +47,7 @@ def survey_check_figure(table: pd.DataFrame) -> Figure:
             panel.vlines(x, shown["lower"], shown["upper"], COLOURS[0], linewidth=0.8)
             panel.plot(x, shown["surveyed"], "o", color=COLOURS[0], markersize=2.5)
             panel.plot(x, shown["modelled"], "_-", color=COLOURS[1], markersize=12 if len(x) == 1 else 0)
-        crowded = len(regions) * min(max(map(len, regions)), 10) > 130 / min(len(groups), 2)
+        crowded = len(regions) * min(max(map(len, regions)), 10) > 13.5 * width / min(len(groups), 2)
         slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
         panel.set_xticks(
             range(len(regions)), [wrapped(name, 24 if crowded else 10) for name in regions], size=7, **slant
@@ -55,6 +58,7 @@ def survey_check_figure(table: pd.DataFrame) -> Figure:
     axes[0].set_ylim(0, None)
     figure.supylabel("Share of the whole", size=9)
     months = ", ".join(map(str, sorted(table["month"].dropna().unique())))
-    figure.supxlabel(f"Within each region, surveys run in order of month ({months})" if months else "Region", size=9)
+    order = f"Within each region, surveys run in order of month ({months})"
+    figure.supxlabel(order if table["month"].nunique() > 1 else "Region", size=9)
     figure.legend(axes[0].lines[:2], ["survey", "model"], loc="outside upper center", ncols=2)
     return figure

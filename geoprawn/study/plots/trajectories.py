@@ -54,18 +54,25 @@ def legend_above(figure: Figure, axes: Axes) -> None:
 def compared_trajectories(runs: xr.Dataset, scenarios: list[str], level: float) -> Figure:
     """Biomass, spawners and catch of each species under a few scenarios."""
     species = runs["species"].values.tolist()
-    shown = {
-        "Biomass ÷ B_MSY": runs["biomass"] / runs["biomass_msy"],
-        "Eggs ÷ unfished eggs": runs["spawners"],
-        "Catch (t)": runs["catch"],
-    }
-    figure, axes = panels(3 * len(species), 3, 0.65)
-    for panel, (name, label) in zip(axes, [(name, label) for name in species for label in shown], strict=True):
+    shown = []
+    for name in species:
+        own = runs.sel(species=name)
+        males = "mature_males" in own and bool(own["mature_males"].notnull().all())
+        shown += [
+            (name, "Biomass ÷ B_MSY", own["biomass"] / own["biomass_msy"]),
+            (name, "Mature males ÷ unfished", own["mature_males"])
+            if males
+            else (name, "Eggs ÷ unfished eggs", own["spawners"]),
+            (name, "Catch (t)", own["catch"]),
+        ]
+    figure, axes = panels(len(shown), 3, 0.65)
+    for panel, (name, label, values) in zip(axes, shown, strict=True):
         for index, scenario in enumerate(scenarios):
-            band(panel, shown[label].sel(species=name, scenario=scenario), level, index, scenario)
+            band(panel, values.sel(scenario=scenario), level, index, scenario)
         if "MSY" in label:
             panel.axhline(1, color="grey", linewidth=0.7)
-        panel.set(title=wrapped(name), ylabel=label, xlabel="Year", ylim=(0, None))
+        panel.set(title=wrapped(name), ylabel=label, xlabel="Year", ylim=(0, 1.05 * panel.dataLim.y1 or 1))
+        panel.yaxis.set_major_formatter("{x:,.10g}")
     legend_above(figure, axes[0])
     return figure
 
