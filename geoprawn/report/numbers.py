@@ -60,7 +60,7 @@ def with_limits(
     >>> with_limits(0.05, 0.01, 0.1, change, "90% interval ")
     '+5.0% (90% interval +1.0% to +10.0%)'
     """
-    if lower == upper or not math.isfinite(lower):
+    if lower == upper or not math.isfinite(lower) or show(lower) == show(estimate) == show(upper):
         return show(estimate)
     return f"{show(estimate)} ({label}{show(lower)} to {show(upper)})"
 

@@ -1,19 +1,21 @@
 """The report's first screen, who pays, and rival proposals."""
 
+import io
 import re
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from matplotlib.image import imread
 from matplotlib.text import Annotation, Text
 from playwright.sync_api import sync_playwright
 
 import geoprawn as gp
 from geoprawn.plots.chart import Chart
-from geoprawn.plots.style import finished, panels
+from geoprawn.plots.style import finished, panels, wide_and_narrow
 from geoprawn.space.zones import Zones
 from geoprawn.study.report.doubts import doubts
 from geoprawn.study.report.who_pays import loss_sentence
@@ -109,9 +111,13 @@ def test_doubts_are_ranked_by_how_far_they_move_the_answer(rivals):
     }
     assert doubts(replace(rivals, tables=tables)) == [
         "If animals spread twice as far, the effect on cod spawners is 8.0 percentage points lower.",
-        "The survey finds 900 t of cod, and the model has 300 t. If the survey is right, a closure does less.",
+        "In the stock's range, the survey finds 900 t of cod, and the model has 300 t. If the survey is right, a "
+        "closure does less.",
         "If the fleet follows the stock keenly, the effect on cod spawners is 5.0 percentage points higher.",
     ]
+    # Taken from a median of 5%, those 8 points would make a loss of what is a gain.
+    skewed = replace(rivals, tables=tables | {"effects": pd.DataFrame([about | {"change": 0.05}])})
+    assert "the effect on cod spawners goes from +10.0% to +2.0%" in doubts(skewed)[0]
 
 
 def test_there_is_revenue_only_with_a_price(rivals):
@@ -151,6 +157,28 @@ def test_names_on_a_map_keep_clear_of_each_other():
     assert not any(a.overlaps(b) for a, b in combinations(map(Text.get_window_extent, names), 2))
 
 
+def test_a_phone_gets_each_panel_whole_in_one_column_with_the_shared_axis_and_the_legend():
+    fills, keys = [(1, 0, 0), (0, 1, 0), (0, 0, 1)], [(1, 0, 1), (0, 1, 1)]
+
+    def draw():
+        figure, axes = panels(3, 3, 0.5, sharey=True)
+        for panel, fill in zip(axes, fills, strict=True):
+            panel.set_facecolor(fill)
+        axes[0].set_ylabel("████", color=(1, 1, 0))
+        lines = [axes[0].plot([], color=key, linewidth=6)[0] for key in keys]
+        figure.legend(lines, ["a long name " * 4] * 2, loc="outside upper center", ncols=2)
+        return figure
+
+    def rows(image, colour):
+        return np.nonzero(np.abs(image[..., :3] - colour).max(axis=2) < 0.15)[0]
+
+    wide, narrow = (imread(io.BytesIO(image)) for image in wide_and_narrow(finished(draw, False)))
+    assert narrow.shape[1] < wide.shape[1] / 2
+    for colour, copies in [*((colour, 1) for colour in keys + fills), ((1, 1, 0), 3)]:
+        assert len(rows(narrow, colour)) == pytest.approx(copies * len(rows(wide, colour)), rel=0.03)
+    assert all(rows(narrow, upper).max() < rows(narrow, lower).min() for upper, lower in pairwise(keys + fills))
+
+
 @pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
 def test_the_answer_fits_the_first_screen_and_nothing_is_clipped(rivals, tmp_path):
     gp.write_results(rivals, tmp_path / "out")
@@ -171,6 +199,7 @@ def test_the_answer_fits_the_first_screen_and_nothing_is_clipped(rivals, tmp_pat
             assert page.evaluate(
                 "[...document.querySelectorAll('html, .table')].every(e => e.scrollWidth <= e.clientWidth)"
             )
+        page.wait_for_function("[...document.images].every(image => image.naturalWidth < 1.9 * image.width)")
 
 
 def test_rivals_may_be_named_polygons_of_one_file(tmp_path):

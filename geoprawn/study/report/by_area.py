@@ -27,7 +27,9 @@ def by_area_section(results: StudyResults) -> Section:
     text = f"Year {year} under '{scenario}', as means over the replicates."
     if compared:
         text += f" Brackets hold the change from '{baseline}'."
-    text += " Spawners are the eggs laid in the area, as a share of the whole unfished stock's."
+    if last["spawners"].notna().any():
+        text += " Spawners are the eggs laid in the area, as a share of the whole unfished stock's."
+    text += f" Effort is in {results.fishery.effort_unit}."
     if OUTSIDE in last.index:
         text += f" '{OUTSIDE}' is the water beyond the regions."
     if not last.index.isin(regions).all():

@@ -8,6 +8,7 @@ from geoprawn.study.plots.diagnostics import survey_check_figure
 from geoprawn.study.results import StudyResults
 
 _MOST_PANELS = 48
+_EXACT = 5e-5  # a smaller share is shown as 0.00%
 
 
 def is_conditioned(results: StudyResults) -> bool:
@@ -19,10 +20,11 @@ def _misplaced_blocks(results: StudyResults) -> list[Block]:
     table = results.tables["conditioning"]
     species, quantity, most = table.iloc[table["misplaced"].to_numpy().argmax()]
     subject = "the effort" if quantity == "effort" else f"the {quantity} of {species}"
+    departure = f"The largest departure is in {subject}, where {percent(most)} lies elsewhere than mapped."
     text = (
         "The model is conditioned: it is fitted so that, at the starting effort and with no new measure, it stays at "
-        f"its maps and at the stock's status. The largest departure is in {subject}, where {percent(most)} lies "
-        "elsewhere than mapped. A close fit shows that the model starts from the records, not that they are right."
+        f"its maps and at the stock's status. {departure if most >= _EXACT else 'It matches the maps.'} "
+        "A close fit shows that the model starts from the records, not that they are right."
     )
     for name in table["species"].unique():
         if "stock" not in results.variables[name]:
@@ -67,7 +69,8 @@ def _tonnes_blocks(results: StudyResults) -> list[Block]:
     if (table["quantity"] == "biomass").any():
         blocks.append(
             "Biomass holds all ages, and fishable biomass only what a fleet would land. A survey that caught all in "
-            "its path would lie between the two."
+            "its path would lie between the two. The survey's total counts only the stock's range, so it can be less "
+            "than the whole map's."
         )
     return blocks
 

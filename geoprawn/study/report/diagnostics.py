@@ -81,8 +81,9 @@ def _resolution_blocks(results: StudyResults) -> list[Block]:
         effects["other_cells"] = other = f"cells of {first['other_minutes']:g}′"
         text += f" Cells were halved to see whether the effect had settled, and these were compared with {other}."
     text += " A region mixes its animals at once, so where regions and cells differ, cells are the better guide."
-    shown = table[["scenario", "species", "metric"]].assign(
-        **{f"on {title}": table[column].map(change) for column, title in (effects | {"regions": "regions"}).items()}
+    shown = table[["scenario", "species"]].assign(
+        metric=table["metric"].str.replace("_", " "),
+        **{f"on {title}": table[column].map(change) for column, title in (effects | {"regions": "regions"}).items()},
     )
     checked = table[["regions", "cells"]].notna().all(axis=1)
     shown["regions agree"] = table["agree"].map({True: "yes", False: "no"}).where(checked, "–")

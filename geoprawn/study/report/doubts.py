@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from geoprawn.numerics import normal_quantile
-from geoprawn.report.numbers import number, percent
+from geoprawn.report.numbers import change, number, percent
 from geoprawn.study.report.what_if import shifts, supposing
 from geoprawn.study.results import StudyResults
 from geoprawn.study.scenarios.contradictions import MISPLACED
@@ -19,6 +19,7 @@ from geoprawn.study.scenarios.tonnes import disagrees
 
 _MOST = 3
 _LEAST = 0.0005
+_APART = (0.005, 0.1)  # a best estimate is far from the median beyond both: outright, and as a share
 # The source of uncertainty that a what-if is another view of.
 _TOPICS = {"spread": "movement", "fleet response": "fleet", "natural mortality": "biology"}
 _UNCERTAIN = {
@@ -46,11 +47,19 @@ def _subject(row: pd.Series) -> str:
     return f"the effect on {row['species']} {row['metric'].replace('_', ' ')}"
 
 
-def _what_ifs(rows: pd.DataFrame) -> Iterator[Doubt]:
+def _what_ifs(rows: pd.DataFrame, effects: pd.DataFrame) -> Iterator[Doubt]:
+    """A shift is from the best estimate. Where the answer, a median, is far from that, the two must not be added."""
+    medians = effects.set_index(["species", "metric"])["change"]
     for _, row in shifts(rows).iterrows():
         direction = "higher" if row["change"] > row["best"] else "lower"
         clause = supposing(row["assumption"], row["setting"]).partition(" (")[0]
         text = f"If {clause}, {_subject(row)} is {_points(row['shift'])} {direction}."
+        median = medians[row["species"], row["metric"]]
+        if abs(row["best"] - median) > max(_APART[0], _APART[1] * abs(median)):
+            text = (
+                f"If {clause}, {_subject(row)} goes from {change(row['best'])} to {change(row['change'])} (in one run "
+                "at best estimates, not the median above)."
+            )
         yield Doubt(_TOPICS.get(row["assumption"], row["assumption"]), row["shift"], text)
 
 
@@ -61,7 +70,7 @@ def _sources(results: StudyResults, rows: pd.DataFrame) -> Iterator[Doubt]:
     for _, row in rows[rows["source"].isin(list(words))].iterrows():
         reach = normal_quantile(results.level) * row["sd"]
         yield Doubt(
-            row["source"], reach, f"{words[row['source']]}. That moves {_subject(row)} by {_points(reach)} either way."
+            row["source"], reach, f"{words[row['source']]}. That could move {_subject(row)} by {_points(reach)}."
         )
 
 
@@ -90,7 +99,7 @@ def _misfits(results: StudyResults, effect: pd.Series) -> Iterator[Doubt]:
         if disagrees(row["quantity"], modelled, observed):
             amounts = f"{number(observed)} t of {species}, and the model has {number(modelled)} t"
             does = "less" if observed > modelled else "more"
-            text = f"The survey finds {amounts}. If the survey is right, a closure does {does}."
+            text = f"In the stock's range, the survey finds {amounts}. If the survey is right, a closure does {does}."
             if row["quantity"] == "catch":
                 text = f"The logbook has a yearly catch of {amounts}. Figures in tonnes may be off as far."
             apart = 1 - min(modelled, observed) / max(modelled, observed)
@@ -128,7 +137,7 @@ def doubts(results: StudyResults) -> list[str]:
         first = ["The quota often collapses the stock, and whether it does turns on the stated status and biology."]
     else:
         found += _uncaught(results, headline)
-        found += _what_ifs(own["what_if"]) if "what_if" in own else []
+        found += _what_ifs(own["what_if"], headline) if "what_if" in own else []
         found += _sources(results, own["uncertainty"]) if "uncertainty" in own else []
         found += _cells(results, own["resolution"]) if "resolution" in own else []
     by_topic: dict[str, str] = {}

@@ -13,10 +13,20 @@ from geoprawn.study.report.scenarios import when
 from geoprawn.study.results import StudyResults
 
 _ROUNDING = 2e-4  # of the baseline
+_ALL_INSIDE = 0.99
 
 
 def _km2(results: StudyResults, closure: Closure) -> str:
     return number(results.closures[closure.area].area / KM2)
+
+
+def _extent(results: StudyResults, closure: Closure) -> str:
+    """The closure's area, and the part in the regions if that is less."""
+    assert results.zones is not None
+    area = results.closures[closure.area]
+    inside = area.intersection(results.zones.domain).area
+    part = f" ({number(inside / KM2)} km² of it in the regions)" if inside < _ALL_INSIDE * area.area else ""
+    return f"{_km2(results, closure)} km²{part}"
 
 
 def _measures(results: StudyResults, plan: Scenario) -> list[tuple[str, str]]:
@@ -27,12 +37,7 @@ def _measures(results: StudyResults, plan: Scenario) -> list[tuple[str, str]]:
         else []
     )
     closed = [
-        (
-            f"{closure.area} ({_km2(results, closure)} km²)"
-            if results.command == "run"
-            else f"{_km2(results, closure)} km²"
-        )
-        + f", {when(closure)}"
+        f"{closure.area}, " * (results.command == "run") + f"{_extent(results, closure)}, {when(closure)}"
         for closure in plan.closure
     ]
     if closed:

@@ -34,7 +34,9 @@ def _source(results: StudyResults) -> str:
 
 
 def _outlined(closures: int) -> str:
-    return ("", " The closure is outlined.", " The closures are outlined, each in its own colour.")[min(closures, 2)]
+    return ("", " The thick outline is the closure.", " The thick outlines are closures, each in its own colour.")[
+        min(closures, 2)
+    ]
 
 
 def shares_table(rows: pd.DataFrame, caption: str, folded: bool = False) -> TableBlock:

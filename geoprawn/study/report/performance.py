@@ -83,7 +83,11 @@ def _effect_blocks(results: StudyResults) -> list[Block]:
             "lost_effort": ("not fished anywhere", number),
         }
         moved = displaced[displaced.groupby("scenario")["upper"].transform("any")]
-        blocks.append(TableBlock(_wide(moved, ["scenario"], "estimate", titles), "Effort in a year"))
+        blocks.append(
+            TableBlock(
+                _wide(moved, ["scenario"], "estimate", titles), f"Effort in a year ({results.fishery.effort_unit})"
+            )
+        )
         blocks.append(_displaced_text(results))
     return blocks
 
@@ -126,13 +130,16 @@ def scenario_sections(results: StudyResults) -> list[Section]:
     described = tables["scenarios"].loc[
         :, tables["scenarios"].astype(bool).any() | (tables["scenarios"].columns == "effort")
     ]
+    if any(by_quota := [any(results.plan(name).seeks_quota(results.fishery)) for name in described["scenario"]]):
+        described = described.assign(effort=described["effort"].map(number).mask(by_quota, "follows the quota"))
     performance: list[Block] = [
         TableBlock(described.rename(columns=lambda name: name.replace("_", " "))),
         f"Biomass (B) is that of year {runs.sizes['year']}, and the rest are yearly means. Each figure is the "
         "median of "
-        f"{runs.sizes['replicate']:,} replicates, with its {level}. Effort is in {runs['effort'].attrs['units']}."
+        f"{runs.sizes['replicate']:,} replicates, with its {level}. Effort is in {runs['effort'].attrs['units']}, "
+        "and the catch rate is for one unit of it."
         + " A fleet with its own catch_t counts as the main fleet's effort that would fish as hard."
-        * ("by_fleet" in tables),
+        * any(gear.catch_t for fleet in results.fishery.fleet for gear in fleet.gear.values()),
     ]
     for species, rows in tables["performance"].groupby("species", sort=False):
         performance.append(TableBlock(_wide(rows, ["scenario"], "estimate", _PERFORMANCE), f"Species: {species}"))
