@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from geoprawn.app.plain import has_advice, plainly
 from geoprawn.feedback import Note
 from geoprawn.report.numbers import change, number, with_limits
 from geoprawn.space.projection import KM2
@@ -17,22 +18,26 @@ from geoprawn.study.workflows.closures import CLOSURE
 
 @dataclass(frozen=True)
 class Answer:
-    """The sentences that `evaluate` prints, its warnings, and the cells of the table that compares candidates."""
+    """The sentences that `evaluate` prints, its warnings, and the cells of the table that compares candidates.
+
+    The `warnings` are in plain words. `advice` has, in full, those that name flags or keys.
+    """
 
     sentences: list[str]
     warnings: list[str]
     cells: dict[str, str]
+    advice: list[str]
 
     @classmethod
-    def of(cls, results: StudyResults, notes: Sequence[Note] = ()) -> "Answer":
-        """The answer in these results. `notes` are from reading the polygons."""
-        projected, caveat = "effects" in results.tables, results.settings.get("caveat")
+    def of(cls, results: StudyResults, notes: Sequence[Note] = (), labelled: Container[str] = ()) -> "Answer":
+        """The answer in these results. `notes` are from reading the polygons. What is `labelled` heads the page."""
+        projected = "effects" in results.tables
         sentences = (effect_sentences(results) if projected else []) + overlap_sentences(results)
-        warnings = [note.text for note in [*notes, *results.notes] if note.warning and note.text != caveat]
+        warnings = [note.text for note in [*notes, *results.notes] if note.warning and note.text not in labelled]
         cells = {"area (km²)": number(_area_km2(results)), "closed": _timing(results)}
         if projected:
             cells |= {"effort": _effort(results)} | _effects(results)
-        return cls(sentences, warnings, cells)
+        return cls(sentences, list(map(plainly, warnings)), cells, [text for text in warnings if has_advice(text)])
 
 
 def _area_km2(results: StudyResults) -> float:
@@ -66,7 +71,8 @@ def _effects(results: StudyResults) -> dict[str, str]:
     }
     for name in effects.loc[effects["metric"] == "catch", "species"]:
         for metric in (_mature(name, shown), "catch"):
-            cells[f"{name} {metric.replace('_', ' ')}"] = shown[name, metric]
+            unsafe = results.collapses(name)  # a change is then a ratio of remnants
+            cells[f"{name} {metric.replace('_', ' ')}"] = "the quota is not safe" if unsafe else shown[name, metric]
     if any(closed.quotas(results.fishery)) or any(closed.open_access(results.fishery)):
         cells["change in effort"] = next(text for (_, metric), text in shown.items() if metric == "effort")
     return cells

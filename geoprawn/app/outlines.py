@@ -13,6 +13,7 @@ import numpy as np
 import shapely
 from pydantic import Field
 
+from geoprawn.app.plain import plainly
 from geoprawn.errors import InputError
 from geoprawn.feedback import Note, collect_notes
 from geoprawn.io.months import stated_months
@@ -72,12 +73,12 @@ class Outline:
         return list(shapely.transform(parts, lambda x, y: (unwrap(x, self.middle), y), interleaved=False))
 
     def for_page(self) -> dict[str, Any]:
-        """The polygons, any months that they state, and the notes that the command line would print."""
+        """The polygons, any months that they state, and the notes that the command line would print, in plain words."""
         return {
             "key": self.key,
             "polygons": [rings for part in self.parts for rings in rings_of(part)],
             "months": stated_months(self.polygons, "The polygons", "Give each closure a file of its own."),
-            "notes": [note.text for note in self.notes if note.warning or note.assumed],
+            "notes": [plainly(note.text) for note in self.notes if note.warning or note.assumed],
         }
 
 

@@ -12,7 +12,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from geoprawn.app.answers import Answer, first_look_sentence
+from geoprawn.app.answers import Answer, first_look_sentence, labels
 from geoprawn.app.first_look import first_look
 from geoprawn.app.outlines import Outline
 from geoprawn.app.reports import ReportJob, ReportOrder
@@ -123,7 +123,7 @@ class Session:
         self._attend(candidate)
         with collect_notes(), show_progress(partial(self._follow, candidate)):
             results = evaluate_closure(self.data, candidate.outline.polygons, candidate.scenarios, brief=True)
-            return Answer.of(results, candidate.outline.notes)
+            return Answer.of(results, candidate.outline.notes, labels(self.data))
 
     def _look(self, candidate: Candidate) -> None:
         if candidate.first_look is None:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import subprocess
 import sys
 from contextlib import closing
@@ -16,6 +17,7 @@ from matplotlib.image import imread
 import geoprawn as gp
 from geoprawn.app.backdrop import Backdrop
 from geoprawn.app.outlines import Area, Outline, drawn, pasted, uploaded
+from geoprawn.app.plain import plainly
 from geoprawn.app.session import Session
 from geoprawn.app.terms import Terms
 from geoprawn.study.read.data import load_study
@@ -73,6 +75,28 @@ def test_the_page_answers_under_a_study_s_quota(tmp_path):
     assert "The catch is held at a quota of 300 t of prawn" in " ".join(answer.sentences)
     assert "to catch 300 t of prawn" in answer.cells["effort"]
     assert f"The effort that it takes changes by {answer.cells['change in effort']}." in " ".join(answer.sentences)
+    assert "There are no tags" in " ".join(answer.warnings) and "spread_km" in " ".join(answer.advice)
+    assert not re.search(r"--|_|\[|'closed'", " ".join(answer.warnings))
+
+
+def test_a_quota_that_collapses_the_stock_gives_no_change_in_per_cent(tmp_path):
+    study = even_study(tmp_path, fishery="quota_t = { prawn = 5000 }")  # five times the preset's MSY
+    with opened(study, tmp_path, resolution="regions", replicates=2) as session:
+        cells = session.add(box(STRIP["west"]), Terms()).answer.result().cells
+    assert cells["prawn spawners"] == cells["prawn catch"] == "the quota is not safe"
+
+
+@pytest.mark.parametrize(
+    ("warning", "plain"),
+    [
+        ("a_b.csv has no boats. Name them with --column vessel=NAME. Take care.", "a_b.csv has no boats. Take care."),
+        ('It has no CRS. It was read on WGS 84; or write "a#EPSG:4202".', "It has no CRS. It was read on WGS 84."),
+        ("It is 1.5 km. Check 'St. Ann_s [b]' and the boat's day.", None),
+        ("They disagree. The model departed from the tags in zone_12.", None),
+    ],
+)
+def test_a_warning_loses_its_flags_and_keeps_its_findings_and_names(warning, plain):
+    assert plainly(warning) == (plain or warning)
 
 
 def test_names_stay_apart_and_a_closure_that_cannot_be_meant_is_not_kept(tmp_path):

@@ -71,9 +71,9 @@ function showAnswer() {
   if (first_look) parts.push(make("p", { className: "first-look" }, first_look))
   if (progress) parts.push(make("p", {}, "Working out the answer. You can go on drawing meanwhile."))
   if (answer) parts.push(make("div", { className: "answer" }, ...answer.sentences.map((text) => make("p", {}, text))))
-  if (answer?.warnings.length) {
-    parts.push(make("h2", {}, "What to distrust"), make("ul", {}, ...answer.warnings.map((text) => make("li", {}, text))))
-  }
+  const list = (texts) => make("ul", {}, ...texts.map((text) => make("li", {}, text)))
+  if (answer?.warnings.length) parts.push(make("h2", {}, "What to distrust"), list(answer.warnings))
+  if (answer?.advice.length) parts.push(make("details", {}, make("summary", {}, "Advice for the analyst"), list(answer.advice)))
   byId("answer").replaceChildren(...parts)
 }
 
