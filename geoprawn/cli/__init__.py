@@ -2,6 +2,7 @@
 
 import _thread
 import gc
+import inspect
 import pkgutil
 import sys
 import threading
@@ -37,6 +38,8 @@ def build() -> typer.Typer:
     app.registered_commands.sort(
         key=lambda command: _FIRST.index(command.name) if command.name in _FIRST else len(_FIRST)
     )
+    for command in app.registered_commands:  # or the list of commands would cut each summary short
+        command.short_help = (inspect.getdoc(command.callback) or "").partition("\n")[0]
     return app
 
 

@@ -93,7 +93,10 @@ def evaluate(
     study: Study,
     closure: Annotated[Path, typer.Option(metavar="FILE", help="Polygons, which together form one closure.")],
     reading: dict[str, Any],
-    months: Annotated[str | None, typer.Option(metavar="8-11", help="The closed months. By default, all.")] = None,
+    months: Annotated[
+        str | None,
+        typer.Option(metavar="8-11", help="The closed months. By default, those that the file states, or else all."),
+    ] = None,
     effort: Effort = None,
     trigger_effort: Annotated[
         float | None, typer.Option(help="Close only once the season's effort passes this.")
