@@ -13,6 +13,7 @@ from matplotlib.path import Path
 from matplotlib.patheffects import Stroke, withStroke
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Bbox
 from pyproj import Transformer
 
 from geoprawn.io.coast import coast
@@ -153,7 +154,8 @@ class Chart:
                 names.append(
                     axes.annotate(wrapped(name, 18), (spot.x, spot.y), (0, 0), textcoords="offset points", **style)
                 )
-        axes.add_artist(Spreader(axes, names, [scale]))
+        outlines = [Bbox.from_extents(*area.bounds) for area in self.closures.values()]
+        axes.add_artist(Spreader(axes, names, [scale], outlines))
 
     def _ticks(self, axes: Axes) -> None:
         """Ticks where round meridians and parallels cross the bottom and left edges."""

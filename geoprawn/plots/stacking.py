@@ -10,15 +10,20 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import imread, imsave
 from matplotlib.legend import Legend
 from matplotlib.transforms import Bbox
-from PIL import Image
 
-_NARROW_INCHES = 4.8  # which a phone shows at about two thirds of its size
+NARROW_INCHES = 4.8  # which a phone shows at about two thirds of its size
 _LEAST_GAIN = 0.8  # a stack that keeps more than this share of the width is not worth its bytes
 _GAP, _BLEED = 8, 2  # pixels: between parts, and taken round each
 _WHITE = 255
 Pixels = np.ndarray  # by row, column and colour
+
+
+def is_wide(inches: float) -> bool:
+    """Whether a figure needs another image for a phone."""
+    return inches * _LEAST_GAIN > NARROW_INCHES
 
 
 def _joined(parts: Sequence[Pixels], axis: int, gap: int = _GAP) -> Pixels:
@@ -90,17 +95,17 @@ def _overhang(panel: Axes) -> float:
 
 def stacked(figure: Figure, boxes: Mapping[Artist, Bbox], png: bytes, frame: Bbox) -> bytes:
     """The `png` of a figure's `frame` as a narrow column, if that helps. `boxes` hold its axes, legends and texts."""
-    width = _NARROW_INCHES * figure.dpi
-    if frame.width * _LEAST_GAIN < width:
+    width = NARROW_INCHES * figure.dpi
+    if not is_wide(frame.width / figure.dpi):
         return b""
-    image = np.asarray(Image.open(io.BytesIO(png)).convert("RGB"))
+    image = (_WHITE * imread(io.BytesIO(png)) + 0.5).astype(np.uint8)
 
     def cut(box: Bbox) -> Pixels:
         left, top = max(int(box.x0 - frame.x0) - _BLEED, 0), max(int(len(image) - box.y1 + frame.y0) - _BLEED, 0)
         return image[top : top + int(box.height) + 2 * _BLEED + 1, left : left + int(box.width) + 2 * _BLEED + 1]
 
     rows = []
-    for legend in figure.legends:
+    for legend in (legend for legend in figure.legends if legend.get_texts()):
         entries = [boxes[legend]] if legend.get_title().get_text() else _entries(legend, frame)
         rows.append(_joined(_lines(list(map(cut, entries)), width), 0, 2))
     panels, shared = _with_bars(figure, boxes)
@@ -109,14 +114,7 @@ def stacked(figure: Figure, boxes: Mapping[Artist, Bbox], png: bytes, frame: Bbo
     rows += [_joined([*upright, line], 1) for line in _lines(parts, width)]
     rows += [cut(boxes[text]) for text in figure.texts if not text.get_rotation()]
     column = _joined(rows, 0, 2 * _GAP)
-    return _small_png(column) if column.shape[1] <= _LEAST_GAIN * frame.width else b""
-
-
-def _small_png(pixels: Pixels) -> bytes:
-    """An image in 256 colours, of which the last is kept for pure white."""
-    image, stream = Image.fromarray(pixels).quantize(255, Image.Quantize.FASTOCTREE), io.BytesIO()
-    palette = (image.getpalette() or [])[: 3 * 255]
-    image.putpalette(palette + [_WHITE] * (3 * 256 - len(palette)))
-    image.paste(255, mask=Image.fromarray(pixels[..., 0] & pixels[..., 1] & pixels[..., 2] == _WHITE))
-    image.save(stream, "png")
+    if column.shape[1] > _LEAST_GAIN * frame.width:
+        return b""
+    imsave(stream := io.BytesIO(), column, format="png", metadata={"Software": ""})
     return stream.getvalue()

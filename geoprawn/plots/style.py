@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from geoprawn.plots.fonts import add_fallbacks
-from geoprawn.plots.stacking import stacked
+from geoprawn.plots.stacking import NARROW_INCHES, is_wide, stacked
 
 WIDTH = 9.6  # inches
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
@@ -90,7 +90,7 @@ def _laid_out(figure: Figure) -> Iterator[tuple[dict[Artist, Bbox], Bbox]]:
             if engine is not None:
                 engine.execute(figure)
                 figure.set_layout_engine(None)
-            parts: list[Artist] = [*figure.axes, *figure.legends, *figure.texts]
+            parts: list[Artist] = [*figure.axes, *figure.legends, *figure.texts, *figure.artists]
             boxes = {part: box for part in parts if (box := part.get_tightbbox()) is not None}
             yield boxes, Bbox.union(list(boxes.values())).padded(_MARGIN_INCHES * _DPI)
         finally:
@@ -111,7 +111,11 @@ def png(figure: Figure) -> bytes:
 
 
 def wide_and_narrow(figure: Figure) -> tuple[bytes, bytes]:
-    """Its `png`, and one for a phone, which is empty if the first will do."""
+    """Its `png`, and one for a phone, which is empty if the first will do. The figure may be left narrower."""
+    if len(figure.axes) == 1 and figure.axes[0].get_aspect() == "auto" and is_wide(figure.get_figwidth()):
+        wide = png(figure)
+        figure.set_figwidth(NARROW_INCHES)  # one panel cannot be stacked, but is quick to draw again
+        return wide, png(figure)
     with _laid_out(figure) as (boxes, frame):
         wide = _saved(figure, frame)
         return wide, stacked(figure, boxes, wide, frame)

@@ -146,14 +146,20 @@ def test_names_on_a_map_keep_clear_of_each_other():
         [f"Залив {n}" for n in range(5)], slivers, shapely.union_all(slivers), boxes(STRIP).estimate_utm_crs()
     )
 
+    closures = {"north": shapely.box(500_000, 7_880_000, 507_000, 7_885_000)}
+    closures["south"] = shapely.box(500_000, 7_810_000, 507_000, 7_815_000)
+
     def draw():
         figure, (axes,) = panels(1, 1, 1, 3)
-        Chart(zones, shapely.Point(0, 0).buffer(1)).draw(axes)
+        Chart(zones, shapely.Point(0, 0).buffer(1), closures).draw(axes)
         return figure
 
     (figure := finished(draw, False)).draw_without_rendering()
     names = [name for name in figure.findobj(Annotation) if name.get_visible()]
-    assert len(names) == 6  # with the scale bar's
+    assert len(names) == 8  # with the scale bar's
+    for closure in closures.values():
+        middle = figure.axes[0].transData.transform(closure.centroid.coords[0])
+        assert not any(Text.get_window_extent(name).contains(*middle) for name in names)
     assert not any(a.overlaps(b) for a, b in combinations(map(Text.get_window_extent, names), 2))
 
 
@@ -177,6 +183,7 @@ def test_a_phone_gets_each_panel_whole_in_one_column_with_the_shared_axis_and_th
     for colour, copies in [*((colour, 1) for colour in keys + fills), ((1, 1, 0), 3)]:
         assert len(rows(narrow, colour)) == pytest.approx(copies * len(rows(wide, colour)), rel=0.03)
     assert all(rows(narrow, upper).max() < rows(narrow, lower).min() for upper, lower in pairwise(keys + fills))
+    assert imread(io.BytesIO(wide_and_narrow(finished(lambda: panels(1, 1, 0.3)[0], False))[1])).shape[1] < 600
 
 
 @pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
@@ -197,9 +204,9 @@ def test_the_answer_fits_the_first_screen_and_nothing_is_clipped(rivals, tmp_pat
         for width in (1280, 400):
             page.set_viewport_size({"width": width, "height": 800})
             assert page.evaluate(
-                "[...document.querySelectorAll('html, .table')].every(e => e.scrollWidth <= e.clientWidth)"
+                "[...document.querySelectorAll('html, .table, td')].every(e => e.scrollWidth <= e.clientWidth)"
             )
-        page.wait_for_function("[...document.images].every(image => image.naturalWidth < 1.9 * image.width)")
+        assert page.evaluate("[...document.images].every(e => !e.checkVisibility() || e.naturalWidth < 1.9 * e.width)")
 
 
 def test_rivals_may_be_named_polygons_of_one_file(tmp_path):

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from geoprawn.plots.style import COLOURS, WIDTH, panels, wrapped
 
-_ALONE_INCHES = 5.4  # one panel cannot be stacked, so it must suit a phone as it is
+_ALONE_INCHES = 5.4  # of a panel whose labels would collide if a phone made it narrower
 
 
 def sources_figure(table: pd.DataFrame, names: Mapping[str, str]) -> Figure:
@@ -54,7 +54,7 @@ def survey_check_figure(table: pd.DataFrame) -> Figure:
         )
         panel.yaxis.set_major_locator(MaxNLocator(5))
         panel.yaxis.set_major_formatter(PercentFormatter(1, 0))
-        panel.set_title(wrapped(f"{species} {variable}"))
+        panel.set(title=wrapped(f"{species} {variable}"), xlim=(-0.6, len(regions) - 0.4))
     axes[0].set_ylim(0, None)
     figure.supylabel("Share of the whole", size=9)
     months = ", ".join(map(str, sorted(table["month"].dropna().unique())))

@@ -19,7 +19,7 @@ from geoprawn.study.scenarios.tonnes import disagrees
 
 _MOST = 3
 _LEAST = 0.0005
-_APART = (0.005, 0.1)  # a best estimate is far from the median beyond both: outright, and as a share
+_APART = (0.01, 0.25)  # a best estimate is far from the median beyond both: outright, and as a share
 # The source of uncertainty that a what-if is another view of.
 _TOPICS = {"spread": "movement", "fleet response": "fleet", "natural mortality": "biology"}
 _UNCERTAIN = {
@@ -55,7 +55,9 @@ def _what_ifs(rows: pd.DataFrame, effects: pd.DataFrame) -> Iterator[Doubt]:
         clause = supposing(row["assumption"], row["setting"]).partition(" (")[0]
         text = f"If {clause}, {_subject(row)} is {_points(row['shift'])} {direction}."
         median = medians[row["species"], row["metric"]]
-        if abs(row["best"] - median) > max(_APART[0], _APART[1] * abs(median)):
+        added = median + row["change"] - row["best"]
+        turned = added * row["change"] < 0 and abs(added - row["change"]) > _APART[0]
+        if turned or abs(added - row["change"]) > max(_APART[0], _APART[1] * abs(median)):
             text = (
                 f"If {clause}, {_subject(row)} goes from {change(row['best'])} to {change(row['change'])} (in one run "
                 "at best estimates, not the median above)."

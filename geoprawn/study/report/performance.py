@@ -123,6 +123,14 @@ def _mortality_text(performance: pd.DataFrame, compared: list[str]) -> list[Bloc
     return [text]
 
 
+def _effort_text(results: StudyResults, scenario: str, effort: float) -> str:
+    """A scenario's effort as it was set. Under a quota, the effort that it took is among its results."""
+    plan = results.plan(scenario)
+    if not plan.seeks_quota(results.fishery)[0]:
+        return number(effort)
+    return "follows the quota" + ("" if plan.effort is None else f", up to {number(plan.effort)}")
+
+
 def scenario_sections(results: StudyResults) -> list[Section]:
     """Effects, the scenario table, and trajectories."""
     runs, tables = results.datasets["trajectories"], results.tables
@@ -130,10 +138,9 @@ def scenario_sections(results: StudyResults) -> list[Section]:
     described = tables["scenarios"].loc[
         :, tables["scenarios"].astype(bool).any() | (tables["scenarios"].columns == "effort")
     ]
-    if any(by_quota := [any(results.plan(name).seeks_quota(results.fishery)) for name in described["scenario"]]):
-        described = described.assign(effort=described["effort"].map(number).mask(by_quota, "follows the quota"))
+    efforts = [_effort_text(results, name, effort) for name, effort in described[["scenario", "effort"]].to_numpy()]
     performance: list[Block] = [
-        TableBlock(described.rename(columns=lambda name: name.replace("_", " "))),
+        TableBlock(described.assign(effort=efforts).rename(columns=lambda name: name.replace("_", " "))),
         f"Biomass (B) is that of year {runs.sizes['year']}, and the rest are yearly means. Each figure is the "
         "median of "
         f"{runs.sizes['replicate']:,} replicates, with its {level}. Effort is in {runs['effort'].attrs['units']}, "
