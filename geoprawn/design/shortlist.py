@@ -10,6 +10,7 @@ from geoprawn.design.evaluator import CandidateEvaluator
 from geoprawn.design.search import Candidate, Search
 from geoprawn.numerics import Floats
 from geoprawn.simulation.conditioning import DRAWS
+from geoprawn.simulation.structural_error import structural_sd
 
 _PARTS = (0.5, 0.75)  # of the candidates, after each of which the limit is checked under uncertainty
 _PATIENCE = 0.1  # of the candidates
@@ -18,8 +19,8 @@ _ALLOWANCE = 1.28  # standard deviations, which is nine chances in ten
 _RESAMPLES = 400
 _ALONG_CURVE = 9  # closures
 _NEAR_LIMIT = (-0.01, -0.005, 0, 0.005, 0.01)  # other limits whose best closures are run too
-_SMALLER = (0.75, 0.5)  # of the leader's area
-_AS_GOOD, _AS_SMALL = 0.95, 1.2  # of the best gain, and of the least area that gives it
+_SMALLER = (0.75, 0.5, 0.25)  # of the leader's area
+_AS_GOOD, _AS_SMALL = 0.9, 1.2  # of the best gain, and of the least area that gives it
 _MOST_RETREATS = 6
 
 
@@ -38,12 +39,13 @@ class Shortlist:
     """Closures from a search, with the `medians` of their gain and loss, and `bounds` on the loss.
 
     A search favours closures whose loss the maps happen to understate. So a bound adds to the median an allowance for
-    the error in the maps, which the `map_screener` measures, and for the median's own error.
+    the error in the maps, which the `map_screener` measures, for the median's own error, and for any `structural_error`.
     """
 
     search: Search
     screener: CandidateEvaluator
     map_screener: CandidateEvaluator
+    structural_error: bool = False
     medians: dict[Candidate, tuple[float, float]] = field(default_factory=dict)
     bounds: dict[Candidate, float] = field(default_factory=dict)
 
@@ -55,7 +57,7 @@ class Shortlist:
             search.improve(aim, part * candidates, patience=_PATIENCE * candidates)
             for leader in self._add([search.best(aim)]):
                 if self.bounds[leader] > limit or search.best(np.inf) != search.best(aim):
-                    aim = search.tried[leader][1] + _CORRECTION * (limit - self.bounds[leader])
+                    aim = self._corrected(leader, limit)
         if not search.tried:
             return
         least, widest = min(loss for _, loss in search.tried.values()), max(3 * limit, 0.1)
@@ -71,6 +73,12 @@ class Shortlist:
             + [search.best(aim, most_corners=most) for most in range(4, search.units.most_corners, 2)]
         )
 
+    def _corrected(self, leader: Candidate, limit: float) -> float:
+        """The loss at best estimates to aim at, so that a closure like the leader has its bound at the limit."""
+        loss, bound = self.search.tried[leader][1], self.bounds[leader]
+        aim = loss + _CORRECTION * (limit - bound)
+        return max(aim, loss * limit / bound) if bound > limit and loss > 0 else aim
+
     def _add(self, candidates: Sequence[Candidate | None]) -> list[Candidate]:
         trimmed = [self.search.trimmed(candidate) for candidate in dict.fromkeys(candidates) if candidate is not None]
         if new := [candidate for candidate in dict.fromkeys(trimmed) if candidate not in self.medians]:
@@ -78,22 +86,36 @@ class Shortlist:
             for candidate, scores, sd in zip(new, runs, map_sd, strict=True):
                 gain, loss = np.median(scores, axis=0).round(10).tolist()
                 self.medians[candidate] = gain, loss
-                self.bounds[candidate] = loss + _ALLOWANCE * math.hypot(sd, error_of_median(scores[:, 1]))
+                structural = structural_sd(np.array(-loss), sd) if self.structural_error else 0.0
+                self.bounds[candidate] = loss + _ALLOWANCE * math.hypot(sd, error_of_median(scores[:, 1]), structural)
         return trimmed
+
+    def _gains(self, limit: float) -> dict[Candidate, float]:
+        """Those of the closures that qualify."""
+        tried = self.search.tried
+        return {
+            candidate: gain
+            for candidate, (gain, _) in self.medians.items()
+            if gain > 0 and self.bounds[candidate] <= limit and tried[candidate][1] < 1  # no quota is missed
+        }
+
+    def _retreat(self, limit: float, most_km2: float) -> Candidate | None:
+        """Add closures that lose ever less, until one has a bound within the limit. Return the first."""
+        search, aim = self.search, limit
+        for retreat in range(_MOST_RETREATS):
+            leaders = self._add([search.best(aim, most_km2)])
+            if not leaders or self.bounds[leaders[0]] <= limit:
+                break
+            aim = min(self._corrected(leaders[0], limit), search.tried[leaders[0]][1] - 1e-3 * 2**retreat)
+        return search.best(limit, most_km2)
 
     def choice(self, limit: float) -> Candidate | None:
         """Of the closures that gain nearly the most with a bound within the limit, the least and simplest."""
-        search, aim = self.search, limit
-        for retreat in range(_MOST_RETREATS):
-            leaders = self._add([search.best(aim)])
-            if not leaders or (excess := self.bounds[leaders[0]] - limit) <= 0:
-                break
-            aim = search.tried[leaders[0]][1] - max(_CORRECTION * excess, 1e-3 * 2**retreat)
-        gains = {
-            candidate: gain
-            for candidate, (gain, _) in self.medians.items()
-            if gain > 0 and self.bounds[candidate] <= limit and search.tried[candidate][1] < 1  # no quota is missed
-        }
+        search, most_km2 = self.search, np.inf
+        # A large closure may lose little only as a difference of uncertain amounts, where a small one would qualify.
+        while (leader := self._retreat(limit, most_km2)) is not None and not self._gains(limit):
+            most_km2 = search.area_km2[leader.cells] / 2
+        gains = self._gains(limit)
         good = {c: search.area_km2[c.cells] for c, gain in gains.items() if gain >= _AS_GOOD * max(gains.values())}
         small = [candidate for candidate, area in good.items() if area <= _AS_SMALL * min(good.values())]
         return min(small, key=lambda candidate: (search.corners[candidate.cells], -gains[candidate]), default=None)

@@ -25,8 +25,11 @@ CATCH_HELD = 1e-3  # a smaller median change shows that a quota holds the catch 
 _OF_THE_CATCH = ("catch", "revenue", "discards")
 
 
-def _structural_sd(change: Floats, sd: Floats, least: Floats) -> Floats:
-    """It fades as a loss nears the whole, and for a closure that does nothing in any replicate."""
+def structural_sd(change: Floats, sd: Floats, least: Floats | float = _LEAST) -> Floats:
+    """That of a relative `change`, whose standard deviation over the replicates is `sd`.
+
+    It fades as a loss nears the whole, and for a closure that does nothing in any replicate.
+    """
     least = np.minimum(least, sd + _JUST_ABOVE_ZERO * np.abs(change))
     return np.hypot(_SHARE_OF_EFFECT * change, least) * np.sqrt(np.clip(1 + change, 0, 1))
 
@@ -55,7 +58,7 @@ def with_structural_error(
     below = (1 + change) * (1 - ratio(1 + lower, 1 + change, 1.0).clip(min=0) ** stretch)
     above, z = stretch * (upper - change), normal_quantile(level)
     least = np.where(seeking & of_stock, _LEAST_UNDER_QUOTA, _LEAST)
-    half = z * _structural_sd(change, (below + above) / (2 * z), least)
+    half = z * structural_sd(change, (below + above) / (2 * z), least)
     return effects.assign(
         lower=np.where(chosen, np.maximum(change - np.hypot(below, half), -1), lower),
         upper=np.where(chosen, change + np.hypot(above, half), upper),

@@ -1,4 +1,4 @@
-"""The search scores a closure as `evaluate` does the same polygon."""
+"""The search scores a closure as `evaluate` does the same polygon, on the mean of the maps' draws."""
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,9 @@ from geoprawn.design.search import Candidate
 from geoprawn.design.shortlist import error_of_median
 from geoprawn.design.workflows.problem import DesignProblem, DesignSettings
 from geoprawn.feedback import collect_notes
-from geoprawn.simulation.conditioning import DRAWS
+from geoprawn.simulation.conditioning import DRAWS, fit
 from geoprawn.study.operating_model.builder import ModelBuilder
+from geoprawn.study.operating_model.draws import centred_on_draws, with_plausible_draws
 from geoprawn.study.read.data import load_study
 from geoprawn.study.read.study import open_study
 from geoprawn.study.scenarios.resolution import Comparison, chosen_trials
@@ -56,7 +57,10 @@ def test_a_candidate_scores_as_its_polygon_does(tmp_path, conditioning, displace
         pair = closure_scenarios(polygon, MONTHS, EFFORT, displaced=displaced)
         comparison = Comparison(pair, {"closed": "open"}, data.study.simulation)
         areas = {"closure": data.space.water_in(polygon, "that was given")}
-        effects = chosen_trials(ModelBuilder.of(data), areas, comparison)[0].effects["closed", "open", "prawn"]
+        trial = chosen_trials(builder := ModelBuilder.of(data), areas, comparison)[0]
+        if (fitted := trial.fitted).model.is_conditioned:
+            fitted = fit(centred_on_draws(with_plausible_draws(builder, trial.spatial_model, fitted.model)))
+        effects = comparison.effects(fitted)["closed", "open", "prawn"]
     assert problem.model.is_conditioned == (conditioning == "data")
     assert (problem.cell == NO_CELL).any() == bool(space)
     assert effects["spawners"] > 0.01
@@ -73,3 +77,13 @@ def test_replicates_that_share_a_draw_count_as_one():
     apart = np.mean([error_of_median(rng.standard_normal(len(pair))) for _ in range(10)])
     # The median of n standard normals has a variance of π / 2n.
     np.testing.assert_allclose([shared, apart], np.sqrt(np.pi / 2 / np.array([pairs, len(pair)])), rtol=0.25)
+
+
+def test_the_search_takes_the_mean_of_the_drawn_maps(tmp_path):
+    with collect_notes():
+        data = surveyed_study(tmp_path, "data")
+        model = DesignProblem.of(data, DesignSettings(species="prawn", grid_minutes=15)).model
+    maps = model.species[0].observations.maps["stock"]
+    estimate, *draws = maps / maps.sum(axis=1, keepdims=True)
+    assert len(draws) == DRAWS
+    np.testing.assert_allclose(estimate, np.mean(draws, axis=0))

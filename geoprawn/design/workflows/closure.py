@@ -144,7 +144,7 @@ def _places(given: FileOrFrame | Sequence[FileOrFrame]) -> list[FileOrFrame]:
 def search_closures(data: StudyData, problem: DesignProblem, request: DesignSettings) -> Shortlist:
     """The search, and its best closures run with uncertainty."""
     search = Search(problem.units, problem.spans, problem.evaluator, data.study.simulation.seed)
-    shortlist = Shortlist(search, problem.screener, problem.map_screener)
+    shortlist = Shortlist(search, problem.screener, problem.map_screener, problem.model.is_conditioned)
     shortlist.fill(request.max_catch_loss, request.candidates)
     return shortlist
 

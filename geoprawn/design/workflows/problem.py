@@ -1,6 +1,6 @@
 """A study and a request, as planning units to search and an evaluator of candidate closures."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import geopandas as gpd
@@ -29,7 +29,7 @@ from geoprawn.space.pieces import Pieces
 from geoprawn.space.projection import KM2, LONLAT, project
 from geoprawn.study.operating_model.builder import ModelBuilder, SpatialModel
 from geoprawn.study.operating_model.cells import cells_in, cut_by_cells, grid_minutes
-from geoprawn.study.operating_model.draws import with_plausible_draws
+from geoprawn.study.operating_model.draws import centred_on_draws, with_plausible_draws
 from geoprawn.study.operating_model.turnbull import cut_study, turnbull_model
 from geoprawn.study.read.data import StudyData
 from geoprawn.study.read.settings import StudySettings
@@ -113,9 +113,9 @@ class DesignProblem:
         with collect_notes():  # the winner's own run repeats them
             if study.simulation.conditioning == "data":
                 spatial_model, cell = _model_to_condition(data, minutes, pieces, cell)
-                fitted = fit_with_larvae(spatial_model.model)
-                uncertain = with_plausible_draws(ModelBuilder.of(data), spatial_model, fitted.model)
-                uncertain = with_draws(replace(fitted, model=uncertain), DRAWS, SOURCES)
+                drawn = with_plausible_draws(ModelBuilder.of(data), spatial_model, spatial_model.model)
+                fitted = fit_with_larvae(centred_on_draws(drawn))
+                uncertain = with_draws(fitted, DRAWS, SOURCES)
             else:
                 fitted = fit_with_larvae(turnbull_model(data, pieces, fine=True, draws=True))
                 uncertain = fitted.model

@@ -88,6 +88,28 @@ def with_plausible_draws(builder: ModelBuilder, spatial_model: SpatialModel, mod
     return replace(model, fleet_draws=FleetDraws(targeting, effort, log_displacement_weight * (low < high)))
 
 
+def centred_on_draws(model: OperatingModel) -> OperatingModel:
+    """A model that has draws, with the mean of each map's draws as its estimate.
+
+    Unlike a kriged map, that follows the logbook's hints, and takes no water to be empty on a few poor tows.
+    """
+
+    def centred(maps: Mapping[str, Floats]) -> dict[str, Floats]:
+        shares = {role: ratio(draws, draws.sum(axis=1, keepdims=True)) for role, draws in maps.items()}
+        return {
+            role: np.vstack([shares[role][1:].mean(axis=0) * draws[0].sum(), draws[1:]]) if len(draws) > 1 else draws
+            for role, draws in maps.items()
+        }
+
+    stocks = []
+    for stock in model.species:
+        if (seen := stock.observations) is not None:
+            latest = seen.latest and replace(seen.latest, maps=centred(seen.latest.maps))
+            stock = stock.with_observations(maps=centred(seen.maps), latest=latest)
+        stocks.append(stock)
+    return model.with_species(stocks)
+
+
 def _with_maps(builder: ModelBuilder, stock: Stock, polygons: list[shapely.Geometry], in_range: Flags) -> Stock:
     if stock.name not in builder.densities or stock.observations is None:
         return stock
