@@ -8,7 +8,6 @@ The informed one is also told of any nursery, migration, residents and local lar
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import newton
 
 from tests.worlds.fleet import Fleet
 from tests.worlds.population import Population
@@ -17,7 +16,7 @@ from tests.worlds.world import closure_effects
 
 AVERAGE_FLEET = {"memory": 0.3, "line_share": 0}
 NOTHING_UNSEEN = {"nursery": None, "shift_km": 0, "spawning_ground": None, "resident_share": 0, "retention": 0}
-MOST_ERROR = np.e
+MOST_ERROR, MOST_FISHING = np.e, 5  # times the truth
 MISPLACED, MOST_ROUNDS = 0.003, 12  # of the stock, by a fitted habitat
 
 
@@ -79,14 +78,16 @@ def _at_status(world, settings, near):
     """A population under the world's effort, and its equilibrium at the world's depletion."""
     population = Population(settings)
     population.fleets[0] = population.fleet = LoggedFleet(population.sea, settings, world.start.effort)
-
-    def excess_depletion(log_fishing):
-        nonlocal near
-        near = population.equilibrium(np.exp(log_fishing), near, tolerance=1e-5)
-        return population.depletion(near) / world.depletion - 1
-
-    guess = np.log((near or world.start).fishing)
-    return population, population.equilibrium(np.exp(newton(excess_depletion, guess, x1=guess + 0.05, tol=1e-3)), near)
+    fishing, slope, last = (near or world.start).fishing, -1.0, None
+    for _ in range(MOST_ROUNDS):
+        near = population.equilibrium(fishing, near, tolerance=1e-5)
+        now = np.log([fishing, population.depletion(near) / world.depletion])
+        if abs(now[1]) < 1e-4 or (now[1] > 0 and fishing > MOST_FISHING * world.start.fishing):
+            break  # a refuge may hold the stock up, however hard the rest is fished
+        if last is not None:
+            slope = min((now[1] - last[1]) / (now[0] - last[0]), -0.01)
+        fishing, last = fishing * np.exp(np.clip(-now[1] / slope, -0.3, 0.3)), now
+    return population, population.equilibrium(near.fishing, near)
 
 
 def _effects(population, start):
