@@ -17,6 +17,7 @@ from geoprawn.plots.style import WIDTH, panels, wrapped
 from geoprawn.space.grid import round_size
 
 _ARROWS_ACROSS = 18
+_LEAST_DRIFT = 0.01  # of the spread. Converging meridians alone give a random walk a slighter one.
 _MOST_LABELLED = 12
 _PALE = LinearSegmentedColormap.from_list("pale", ["white", "#9ecae1"])  # so that arrows stand out
 
@@ -50,7 +51,7 @@ def _maps(axes: list[Axes], chart: Chart, movements: Mapping[str, CellMovement])
         shade = panel.pcolormesh(*grid, spread, cmap=_PALE, vmin=0, vmax=np.max(spreads) + 1e-3, shading="nearest")
         shade.set_clip_path(chart.clip(panel))
         chart.draw(panel, title, names=len(axes) == 1)
-        if fastest > 1e-3:
+        if fastest > max(1e-3, _LEAST_DRIFT * float(np.mean(spreads))):
             arrows = panel.quiver(x[shown], y[shown], drift.real, drift.imag, **style)
             key = f"{round_size(fastest):g} km a month"
             panel.quiverkey(arrows, 0.4, -0.09, round_size(fastest), key, labelpos="E", fontproperties={"size": 8})

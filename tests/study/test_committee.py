@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 import shapely
 from matplotlib.image import imread
+from matplotlib.quiver import Quiver
 from matplotlib.text import Annotation, Text
 from playwright.sync_api import sync_playwright
 
@@ -227,3 +228,12 @@ def test_one_boats_ground_is_not_given_away():
     assert len(results.by_place.places) == 1
     assert not shapely.intersects(results.by_place.places[0], *results.closures.values())
     assert warned(results, "the grounds of <i>Eastport")
+
+
+def test_a_random_walk_far_from_the_equator_has_no_arrows_of_drift():
+    far_north = boxes({"west": (-64, 60, -62, 62), "east": (-62, 60, -60, 62)})
+    logbook = {"file": pd.DataFrame({"lon": [-63, -61], "lat": 61, "days": 5})}
+    figure = gp.run(gp.Study(space={"regions": far_north}, logbook=logbook, movement={"spread_km": 10})).plot(
+        "movement"
+    )
+    assert figure.axes and not figure.findobj(Quiver)
