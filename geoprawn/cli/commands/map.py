@@ -6,7 +6,7 @@ import typer
 
 import geoprawn as gp
 from geoprawn.cli.app import app, publish
-from geoprawn.cli.options import RESULTS, Land, Level, Only, Out, Regions, Seed, Verbose, reads_files
+from geoprawn.cli.options import RESULTS, Land, Level, Only, Out, Seed, Verbose, reads_files
 
 
 @app.command("map")
@@ -14,8 +14,10 @@ from geoprawn.cli.options import RESULTS, Land, Level, Only, Out, Regions, Seed,
 def map_command(
     points: Annotated[str, typer.Argument(metavar="POINTS", help="A table of survey sites or logbook records.")],
     value: Annotated[list[str], typer.Option(metavar="COL", help="The column to map. May be repeated.")],
-    regions: Regions,
     reading: dict[str, Any],
+    regions: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Polygons with names. By default, one around the records.")
+    ] = None,
     domain: Annotated[
         str | None,
         typer.Option(

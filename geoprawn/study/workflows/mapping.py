@@ -55,7 +55,7 @@ class _MapSettings(Settings):
 
     points: str
     value: Annotated[list[Name], Field(min_length=1)]
-    regions: str
+    regions: str | None = None
     at: str | None = None
     domain: str | None = None
     land: str | None = None
@@ -110,7 +110,7 @@ def _is_logbook(table: Table, points: gpd.GeoSeries, request: _MapSettings) -> b
 def map_records(
     points: FileOrFrame,
     value: str | Sequence[str],
-    regions: FileOrFrame,
+    regions: FileOrFrame | None = None,
     *,
     domain: FileOrFrame | None = None,
     by: str | None = None,
@@ -151,8 +151,8 @@ def map_records(
         A row for each survey site or logbook record, with its position.
     value : str or list of str
         The columns to map: a density or CPUE, such as kg/km², or a logbook's amounts. Keep the zeros.
-    regions : GeoDataFrame, str or Path
-        Polygons with a `name`.
+    regions : GeoDataFrame, str or Path, optional
+        Polygons with a `name`. By default there is one region, ``"all"``, around the records.
     domain : GeoDataFrame, str or Path, optional
         What fractions are shares of: polygons, a region's name, or ``"all"`` for all the records. By default, the
         regions together.
@@ -235,7 +235,8 @@ def map_records(
     values, catches = [str(column) for column in listed(value)], listed(fished_catch)
     if catches and len(catches) != len(values):
         raise InputError("Give --fished-catch once for each --value, in the same order.")
-    keys: dict[str, Any] = {"points": inputs.named(points, "points"), "regions": inputs.named(regions, "regions")}
+    keys: dict[str, Any] = {"points": inputs.named(points, "points")}
+    keys |= {"regions": inputs.named_if_given(regions, "regions")}
     keys |= {"value": values, "at": at, "domain": domain, "land": land, "only": listed(only), "cell_km": cell_km}
     keys |= {"records": records, "grid_minutes": grid_minutes, "min_boats": min_boats, "within_cells": within_cells}
     keys |= {"level": level, "replicates": replicates, "seed": seed}
@@ -254,7 +255,7 @@ def map_records(
 def _mapped(request: _MapSettings, method: MappingMethod, reading: Reading, inputs: Inputs) -> MapResults:
     values, level = list(dict.fromkeys(request.value)), request.level
     with copy_notes() as notes:
-        for_table = beside_regions(reading, inputs.path(request.regions))
+        for_table = beside_regions(reading, None if request.regions is None else inputs.path(request.regions))
         listed_rows = read_table(inputs.path(request.points), for_table, filtered=False)
         with collect_notes() as reading_notes:  # a survey's rows are chosen again, since it may be a long table
             table, points = located(listed_rows.filtered())
@@ -311,7 +312,11 @@ def _zones(
     request: _MapSettings, points: gpd.GeoSeries, margin_km: float, reading: Reading, inputs: Inputs
 ) -> tuple[Zones, shapely.Geometry | None]:
     """The regions in their domain, and the land. A domain of all the records has this margin."""
-    regions = choose(read_polygons(inputs.path(request.regions), reading.for_polygons()), request.only)
+    if request.regions is None:
+        assume("No regions were given, so the one region is the convex hull of the records.")
+        regions = choose(hull([points], margin_km), request.only)
+    else:
+        regions = choose(read_polygons(inputs.path(request.regions), reading.for_polygons()), request.only)
     domain: gpd.GeoDataFrame | str | None = request.domain
     if request.domain is not None and request.domain not in set(regions["name"]):
         if inputs.has(request.domain):
