@@ -12,16 +12,19 @@ import copy
 import json
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import shapely
 
 import geoprawn as gp
-from benchmarks.closures import seed_range
+from benchmarks.closures import on_every_core, seed_range
 from benchmarks.release import RELEASE, ROOT, Figures, compare, unpacked
 from benchmarks.timing import in_new_process
+from geoprawn.design.results import gain_and_loss
 from geoprawn.errors import InputError
 from geoprawn.feedback import collect_notes
 from geoprawn.numerics import Flags, Floats
@@ -94,39 +97,49 @@ def random_closures(sea: Sea, cells: int, seed: int) -> Iterator[Flags]:
         yield closed
 
 
-def judged(seed: int, cache: Path) -> bool:
-    """Print a world's row, and say whether its design passes. One that is refused fails."""
+def judged(seed: int, cache: Path, most_loss: float, census: bool) -> dict[str, bool]:
+    """Print a world's row, and say what holds of its design. Nothing holds of one that is refused."""
     world = make_world(seed)
+    if census:
+        world.settings = replace(world.settings, survey_months=(), logbook_cells=1, logbook_cv=0)
     sea, folder = world.population.sea, write(world, cache / str(seed))
     np.testing.assert_allclose(true_effects(world, [world.population.fleet.closed]), [[world.spawners, -world.catch]])
     water_km2 = sea.water.sum() * sea.cell_east_km * sea.cell_north_km
-    limits = {"max_catch_loss": MOST_LOSS, "max_area_km2": SHARE_OF_WATER * water_km2}
+    limits = {"max_catch_loss": most_loss, "max_area_km2": SHARE_OF_WATER * water_km2}
     try:
         with collect_notes():
             results = gp.design_closure(folder, "stock", months="1-12", replicates=REPLICATES, **limits)
     except InputError as refusal:
         print(f"| {seed} | refused: {refusal}")
-        return False
+        return {}
     outline = shapely.from_geojson(results.texts["closure.geojson"])
     closed = shapely.contains_xy(outline, *np.add(sea.degrees(sea.x, sea.y), 1e-7)) & sea.water  # off any edge
     if not (truths := folder / f"random-{closed.sum()}.json").exists():
         truths.write_text(json.dumps(true_effects(world, list(random_closures(sea, closed.sum(), seed))).tolist()))
-    rivals, ((gain, loss),) = np.array(json.loads(truths.read_text()))[:, 0], true_effects(world, [closed])
-    told = results.tables["tradeoff"].query("recommended").iloc[0]
-    passes = bool((gain > rivals).mean() > BEATEN and loss <= MOST_LOSS)
-    row = [seed, f"{world.traits['life']}, {world.traits['fleet']}", told["corners"]]
-    row += [f"{closed.sum() / sea.water.sum():.0%}", *map(change, [told["spawner_gain"], gain])]
-    row += [change(np.quantile(rivals, BEATEN)), (gain > rivals).sum(), change(-told["catch_loss"]), change(-loss)]
-    print("|", " | ".join(map(str, row)), "|", "yes |" if passes else "no |", flush=True)
-    return passes
+    (rivals, their_loss), ((gain, loss),) = np.array(json.loads(truths.read_text())).T, true_effects(world, [closed])
+    (told, lower, upper), (told_loss, *_) = gain_and_loss(results, "stock").to_numpy()
+    beaten, within = gain > rivals, bool(loss <= most_loss)
+    holds = {
+        "passes": within and beaten.mean() > BEATEN,
+        "passes among rivals within the limit": within and beaten[their_loss <= most_loss].mean() > BEATEN,
+        "keeps to the limit": within,
+        "has its true gain in its interval": lower <= gain <= upper,
+    }
+    row = [seed, f"{world.traits['life']}, {world.traits['fleet']}", len(results.tables["corners"])]
+    row += [f"{closed.sum() / sea.water.sum():.1%}", *map(change, [told, gain]), beaten.sum()]
+    row += [change(-told_loss), change(-loss), "yes" if holds["passes"] else "no"]
+    print("|", " | ".join(map(str, row)), "|", flush=True)
+    return holds
 
 
-def worlds(seeds: range, cache: Path) -> None:
+def worlds(seeds: range, cache: Path, most_loss: float, census: bool) -> None:
     print(
-        "| World | Life, fleet | Corners | Water closed | Spawners, reported | true | 95th percentile of random "
-        "| Random beaten | Catch, reported | true | Passes |"
+        "| World | Life, fleet | Corners | Water closed | Spawners, reported | true | Random beaten "
+        "| Catch, reported | true | Passes |"
     )
-    print(f"{sum(judged(seed, cache) for seed in seeds)} of {len(seeds)} pass")
+    found = on_every_core(partial(judged, cache=cache, most_loss=most_loss, census=census), seeds)
+    for what, count in pd.DataFrame(found).sum().items():
+        print(f"{count:.0f} of {len(seeds)}: {what}")
 
 
 def _timed(tree: Path, folder: Path, **options: object) -> Figures:
@@ -160,13 +173,16 @@ def example() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("part", choices=["worlds", "time", "example"])
-    parser.add_argument("--seeds", type=seed_range, default="6000-6004", metavar="A-B")
+    parser.add_argument("--seeds", type=seed_range, default="6000-6019", metavar="A-B")
     parser.add_argument("--cache", type=Path, metavar="DIR", help="keep truths here; empty it if the simulator changes")
+    parser.add_argument("--max-catch-loss", type=float, default=MOST_LOSS, metavar="SHARE")
+    parser.add_argument("--census", action="store_true", help="design from records with no sampling error")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.cache or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
-        parts = {"worlds": partial(worlds, options.seeds, folder), "time": partial(times, folder), "example": example}
+        judge = partial(worlds, options.seeds, folder, options.max_catch_loss, options.census)
+        parts = {"worlds": judge, "time": partial(times, folder), "example": example}
         parts[options.part]()
 
 

@@ -39,7 +39,7 @@ class Shortlist:
     """Closures from a search, with the `medians` of their gain and loss, and `bounds` on the loss.
 
     A search favours closures whose loss the maps happen to understate. So a bound adds to the median an allowance for
-    the error in the maps, which the `map_screener` measures, for the median's own error, and for any `structural_error`.
+    the error in the maps, which the `map_screener` measures, the median's own error, and any `structural_error`.
     """
 
     search: Search
