@@ -43,7 +43,10 @@ def test_answers_share_their_groundwork_and_leave_no_trace_in_it(served_study, t
         session.warm_up()
         densities = vars(session.data.cache["builder"])["densities"]
         session.add(box(STRIP["east"]), Terms(months=[4, 5], displaced="leaves"))
+        session.add(box(STRIP["middle"]), Terms(months=[6], displaced="leaves")).answer.result()
+        conditioned = list(session.data.cache["conditioned"].values())[-1]
         found, expected = (own.add(box(STRIP["middle"]), Terms()).answer.result() for own in (session, fresh))
+        assert list(session.data.cache["conditioned"].values())[-1] is conditioned
         assert session.data.cache["builder"].densities is densities
         assert found == expected
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,8 @@ from geoprawn.study.operating_model.turnbull import Areas, cut_study, turnbull_m
 from geoprawn.study.scenarios.diagnostics import HEADLINE_METRICS, differ
 from geoprawn.study.scenarios.equivalent_cut import cut_curve
 
-_FEWEST_CELLS, _CHECK_CELLS = 30, 200
+_FEWEST_CELLS, _FIRST_CELLS, _CHECK_CELLS = 30, 100, 200
+_REMEMBERED = 4  # conditioned models
 # In places times slots: the most that halving may reach, and the most that is run where coarser cells would do.
 _MOST_NUMBERS, _FEW_NUMBERS = 50_000, 5_000
 _HALVING = 3  # the least that halving the cells multiplies those by
@@ -70,25 +71,49 @@ def for_checks(run: ResolutionTrial, other: ResolutionTrial | None) -> Resolutio
     return other if other is not None and run.numbers > max(other.numbers, 2 * _FEW_NUMBERS) else run
 
 
+def _conditioned(
+    builder: ModelBuilder, areas: Areas, minutes: float | None
+) -> tuple[SpatialModel, FittedModel, list[Note]]:
+    """None of this depends on the scenarios, so a closure's first look, its other terms and its report share it."""
+    recent, key = builder.data.cache.setdefault("conditioned", {}), (*areas.items(), minutes)
+    if key not in recent:
+        with collect_notes() as notes:
+            spatial_model = builder.model(areas, minutes)
+            recent[key] = spatial_model, fit_with_larvae(spatial_model.model), notes
+        if len(recent) > _REMEMBERED:
+            del recent[next(iter(recent))]
+    return recent[key]
+
+
 def _trial(
     builder: ModelBuilder, areas: Areas, comparison: Comparison, minutes: float | None, draws: bool = True
 ) -> ResolutionTrial:
     data, spatial_model = builder.data, None
-    with collect_notes() as notes:
-        if data.study.simulation.conditioning == "data":
-            fitted = fit_with_larvae((spatial_model := builder.model(areas, minutes)).model)
-        else:
+    if data.study.simulation.conditioning == "data":
+        spatial_model, fitted, notes = _conditioned(builder, areas, minutes)
+    else:
+        with collect_notes() as notes:
             fitted = fit(turnbull_model(data, cut_study(data, areas, minutes), minutes is not None, draws))
     return ResolutionTrial(fitted, comparison.effects(fitted), minutes, spatial_model, notes)
+
+
+def first_effects(builder: ModelBuilder, areas: Areas, comparison: Comparison) -> pd.Series:
+    """The effects on whichever of the sizes that halving tries is nearest to a hundred cells over the stock."""
+    minutes = min(_cell_sizes(builder), key=lambda size: abs(math.log(_occupied_cells(builder, size) / _FIRST_CELLS)))
+    return _trial(builder, areas, comparison, minutes).effects
+
+
+def _occupied_cells(builder: ModelBuilder, minutes: float) -> float:
+    inhabited = builder.stock_range.range
+    return cells_in(inhabited, builder.data.space.zones, minutes) * builder.occupied_km2 * KM2 / inhabited.area
 
 
 def _cell_sizes(builder: ModelBuilder) -> list[float]:
     """Ever halved cells, which nest with the logbook's, from a few dozen over the stock to the most that can be run."""
     study, zones, inhabited = builder.data.study, builder.data.space.zones, builder.stock_range.range
     base = (study.logbook and study.logbook.grid_minutes) or grid_minutes(study)
-    cells = cells_in(inhabited, zones, base)
-    finest = math.floor(math.log(MOST_CELLS / cells, 4))
-    coarsest = math.ceil(math.log(_FEWEST_CELLS / (cells * builder.occupied_km2 * KM2 / inhabited.area), 4))
+    finest = math.floor(math.log(MOST_CELLS / cells_in(inhabited, zones, base), 4))
+    coarsest = math.ceil(math.log(_FEWEST_CELLS / _occupied_cells(builder, base), 4))
     return [base / 2**halvings for halvings in range(min(coarsest, finest - 1), finest + 1)]
 
 
@@ -126,7 +151,7 @@ def _by_halving(
     builder: ModelBuilder, areas: Areas, comparison: Comparison
 ) -> tuple[ResolutionTrial, ResolutionTrial | None]:
     trials: list[ResolutionTrial] = []
-    sizes, on_cells = _cell_sizes(builder), cache(partial(_trial, builder, areas, comparison))
+    sizes, on_cells = _cell_sizes(builder), partial(_trial, builder, areas, comparison)
     logged = (logbook := builder.data.study.logbook) and logbook.grid_minutes
 
     def hides_the_logbook(trial: ResolutionTrial, step: int) -> bool:
