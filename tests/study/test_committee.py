@@ -237,3 +237,12 @@ def test_a_random_walk_far_from_the_equator_has_no_arrows_of_drift():
         "movement"
     )
     assert figure.axes and not figure.findobj(Quiver)
+
+
+def test_exact_positions_are_drawn_in_squares_that_keep_their_total():
+    lon, lat = np.random.default_rng(0).uniform((150.1, -19.9), (150.9, -19.6), (200, 2)).T
+    trips, regions = pd.DataFrame({"lon": lon, "lat": lat, "days": 3}), boxes({"sea": (150, -20, 151.5, -19.5)})
+    results = gp.map_records(trips, "days", regions, records="logbook", grid_minutes=0, cell_km=0.5)
+    drawn = results.plot("map days").axes[0].images[0].get_array()
+    assert drawn.sum() * 0.5**2 == pytest.approx(600)
+    assert drawn.count() > 10 * len(trips) and drawn.min() > 0

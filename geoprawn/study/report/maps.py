@@ -1,9 +1,12 @@
 """The report's maps and tables of shares."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
 
+from geoprawn.plots.amounts import legible
 from geoprawn.plots.maps import Panel, surface_maps
 from geoprawn.report.numbers import interval_label, number, percent, with_limits
 from geoprawn.report.page import Block, Page, Picture, Section, TableBlock
@@ -12,7 +15,7 @@ from geoprawn.settings import ALL
 from geoprawn.study.plots.sites import site_maps
 from geoprawn.study.results import MapResults, StudyResults
 from geoprawn.survey.read.survey import label_of
-from geoprawn.survey.report.maps import BLANK_WATER, group_maps, survey_sections
+from geoprawn.survey.report.maps import group_maps, survey_sections
 
 _BESIDE_INCHES = 4.8  # of a map that stands beside the answer
 
@@ -114,6 +117,13 @@ def _is_effort(layer: Layer) -> bool:
     return layer.sites is None and "unknown" not in layer.surface
 
 
+def _effort_panels(results: StudyResults) -> Iterator[tuple[Panel, str]]:
+    """Each map of effort, and how it is drawn."""
+    for layer in filter(_is_effort, results.layers):
+        (raster,), drawn = legible([layer.surface["estimate"]])
+        yield replace(_panel(results, layer, "Effort"), values=raster), drawn
+
+
 def study_maps(results: StudyResults) -> list[Block]:
     """A study's pooled maps: a picture for each species, and one for effort."""
     pooled = {layer.variable: layer for layer in results.layers if layer.group == ALL and not _is_effort(layer)}
@@ -129,12 +139,12 @@ def study_maps(results: StudyResults) -> list[Block]:
                     results.simulated,
                 )
             )
-    for layer in filter(_is_effort, results.layers):
+    for panel, drawn in _effort_panels(results):
         pictures.append(
             Picture(
                 "map effort",
-                partial(surface_maps, results.chart, [_panel(results, layer, "Effort")]),
-                f"All the effort in the logbook. {BLANK_WATER}{outlined}",
+                partial(surface_maps, results.chart, [panel]),
+                f"All the effort in the logbook. {drawn}{outlined}",
                 results.simulated,
             )
         )
@@ -154,7 +164,7 @@ def closure_map(results: StudyResults) -> Picture:
         for role in ("spawners", "stock")
         if role in columns
     ]
-    shown += [(_panel(results, layer, "Effort"), BLANK_WATER) for layer in filter(_is_effort, results.layers)]
+    shown += [(panel, f"The logbook's effort. {drawn}") for panel, drawn in _effort_panels(results)]
     if shown:
         draw, caption = partial(surface_maps, chart, [shown[0][0]], inches=_BESIDE_INCHES), shown[0][1]
     else:

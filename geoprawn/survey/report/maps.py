@@ -1,6 +1,7 @@
 """The report's sections on a survey: checks, design-based estimates, variograms and uncertainty."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import partial
 
 import geopandas as gpd
@@ -10,6 +11,7 @@ import xarray as xr
 
 from geoprawn.errors import listing
 from geoprawn.kriging.model import KrigingModel
+from geoprawn.plots.amounts import legible
 from geoprawn.plots.maps import Panel, surface_maps
 from geoprawn.plots.units import unit_label
 from geoprawn.report.numbers import interval_label, with_limits
@@ -20,7 +22,6 @@ from geoprawn.survey.plots.catches import left_out, variograms
 from geoprawn.survey.report.catches import catch_sections
 from geoprawn.survey.report.glmm import glmm_sections
 
-BLANK_WATER = "Blank water was not fished, or is hidden because too few boats fished it."
 _MOST_PANELS = 24
 _CHECKS = {
     "sites": "30 sites or more",
@@ -60,7 +61,9 @@ def group_maps(layers: Sequence[Layer], results: SpatialResults, name: str = "ma
     elif shown[0].sites is not None:
         caption = f"{variable}, kriged. Dots are sites."
     else:
-        caption = f"{variable} for each km², where it was recorded. {BLANK_WATER}"
+        rasters, drawn = legible([panel.values for panel in shown])
+        shown = [replace(panel, values=raster) for panel, raster in zip(shown, rasters, strict=True)]
+        caption = f"{variable} for each km², where it was recorded. {drawn}"
     cut = f" Only the last {_MOST_PANELS} groups are drawn." if len(layers) > _MOST_PANELS else ""
     return Picture(
         f"{name} {variable}", partial(surface_maps, results.chart, shown, shared=True), caption + cut, results.simulated
