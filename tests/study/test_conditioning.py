@@ -117,7 +117,7 @@ def test_coarse_cells_that_agree_do_not_hide_the_refuges_that_the_logbook_shows(
     # In the closure, every other column of the logbook's squares is never fished. Larger cells all blur that alike.
     stripes = {"access": lambda x, y: np.where(x < 1 / 3, 2.0 * (x * 24 % 2 < 1), 1.0), "fleet": "habit"}
     world = build(columns=24, rows=24, **stripes)
-    study = amend(written(world, tmp_path, steady=True), "fishery", response=0)
+    study = amend(amend(written(world, tmp_path, steady=True), "fishery", response=0), "logbook", grid_minutes=None)
     data, closure = load_study(*open_study(study)), gpd.read_file(tmp_path / "closure.geojson")
     scenarios = [Scenario(name="open"), Scenario(name="closed", closure=[Closure(area="closure")])]
     areas = {"closure": closure.to_crs(data.space.zones.crs).union_all()}

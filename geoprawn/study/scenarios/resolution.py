@@ -1,7 +1,7 @@
 """Choosing the model's cells, and checking its effects on other ones."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -147,19 +147,30 @@ def _cuts_alike(coarse: ResolutionTrial, fine: ResolutionTrial, comparison: Comp
     return True
 
 
+def _blurred(
+    builder: ModelBuilder, trial: ResolutionTrial, finer: Sequence[float], on_cells: Callable[[float], ResolutionTrial]
+) -> float | None:
+    """The `finer` size nearest to the logbook's squares, if it fits and gives other effects than the trial's cells.
+
+    Two coarse sizes may agree only because both blur the logbook's hot spots and refuges.
+    """
+    if (logbook := builder.data.logbook) is None or logbook.footprints.are_points:
+        return None
+    squares = sorted(logbook.footprints.shapes, key=lambda square: square.area)
+    finer = [size for size in finer if cells_in(squares[len(squares) // 2], builder.data.space.zones, size) < 2]
+    if not (finer := [size for more, size in enumerate(finer, 1) if _HALVING**more * trial.numbers <= _MOST_NUMBERS]):
+        return None
+    try:
+        return finer[-1] if differ(trial.effects, on_cells(finer[-1]).effects, _SETTLED).any() else None
+    except InputError:  # noise in small cells may be beyond conditioning
+        return None
+
+
 def _by_halving(
     builder: ModelBuilder, areas: Areas, comparison: Comparison
 ) -> tuple[ResolutionTrial, ResolutionTrial | None]:
     trials: list[ResolutionTrial] = []
-    sizes, on_cells = _cell_sizes(builder), partial(_trial, builder, areas, comparison)
-    logged = (logbook := builder.data.study.logbook) and logbook.grid_minutes
-
-    def hides_the_logbook(trial: ResolutionTrial, step: int) -> bool:
-        """Two coarse sizes may agree only because both blur the logbook's hot spots and refuges."""
-        finer = [size for size in sizes[step + 1 :] if logged and size >= logged]
-        finer = [size for more, size in enumerate(finer, 1) if _HALVING**more * trial.numbers <= _MOST_NUMBERS]
-        return bool(finer) and bool(differ(trial.effects, on_cells(finer[-1]).effects, _SETTLED).any())
-
+    sizes, on_cells, needed = _cell_sizes(builder), partial(_trial, builder, areas, comparison), None
     for step, minutes in enumerate(sizes):
         try:
             trials.append(on_cells(minutes))
@@ -167,9 +178,12 @@ def _by_halving(
             if step > 0:  # the coarsest cells may blur the records into a contradiction
                 raise
             continue
+        if len(trials) == 1 or minutes > (needed or math.inf):
+            continue
         numbers = trials[-1].numbers
-        agree = len(trials) > 1 and not differ(trials[-2].effects, trials[-1].effects, _SETTLED).any()
-        if agree and not hides_the_logbook(trials[-1], step):
+        if not differ(trials[-2].effects, trials[-1].effects, _SETTLED).any():
+            if needed := _blurred(builder, trials[-1], sizes[step + 1 :], on_cells):
+                continue
             coarse, fine = trials[-2:]
             needless = numbers > _FEW_NUMBERS and not differ(coarse.effects, fine.effects, _ALIKE).any()
             chosen, other = (coarse, fine) if needless and _cuts_alike(coarse, fine, comparison) else (fine, coarse)
@@ -177,7 +191,7 @@ def _by_halving(
             within = f" Those of {other.minutes:g} give effects within {gap:.1f} points." if len(chosen.effects) else ""
             inform(f"The model ran on cells of {chosen.minutes:g} minutes.{within}")
             return chosen, other
-        if len(trials) > 1 and _HALVING * numbers > _MOST_NUMBERS:
+        if _HALVING * numbers > _MOST_NUMBERS:
             break
     inform(f"The model ran on cells of {trials[-1].minutes:g} minutes. Finer ones would take too long.")
     if len(trials) == 1:
