@@ -344,10 +344,15 @@ def test_datras_needs_no_station_and_its_totals_are_checked(tmp_path):
     assert any("do not add up to 'TotalNo' in 1 haul" in note.text for note in notes)
 
 
-def test_a_survey_with_no_regions_is_summed_over_its_hull():
+def test_a_survey_with_no_regions_is_summed_over_its_domain_or_its_hull():
     lon, lat = np.mgrid[150:151:7j, -0.5:0.5:7j].reshape(2, -1)
     kg = 100 + np.random.default_rng(0).normal(0, 1, len(lon))
-    results = gp.map_records(pd.DataFrame({"lon": lon, "lat": lat, "kg_per_km2": kg}), "kg_per_km2", cell_km=4)
+    tows = pd.DataFrame({"lon": lon, "lat": lat, "kg_per_km2": kg})
+    half = gp.map_records(tows, "kg_per_km2", domain=boxes({"east": (150.5, -0.5, 151, 0.5)}), cell_km=4)
+    results = gp.map_records(tows, "kg_per_km2", cell_km=4)
     (whole,) = results.tables["fractions"].itertuples()
     assert (whole.region, whole.total) == ("all", pytest.approx(100 * 111.32 * 110.57, rel=0.01))
+    assert half.tables["fractions"][["total", "fraction"]].to_numpy() == pytest.approx(
+        np.array([[whole.total / 2, 1]]), rel=0.01
+    )
     assert any("convex hull" in note.text for note in results.notes)

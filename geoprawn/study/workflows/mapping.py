@@ -152,7 +152,7 @@ def map_records(
     value : str or list of str
         The columns to map: a density or CPUE, such as kg/km², or a logbook's amounts. Keep the zeros.
     regions : GeoDataFrame, str or Path, optional
-        Polygons with a `name`. By default there is one region, ``"all"``, around the records.
+        Polygons with a `name`. By default there is one region, ``"all"``: the `domain`, or else the records' hull.
     domain : GeoDataFrame, str or Path, optional
         What fractions are shares of: polygons, a region's name, or ``"all"`` for all the records. By default, the
         regions together.
@@ -308,13 +308,25 @@ def _mapped(request: _MapSettings, method: MappingMethod, reading: Reading, inpu
     )
 
 
+def _one_region(
+    request: _MapSettings, points: gpd.GeoSeries, margin_km: float, reading: Reading, inputs: Inputs
+) -> gpd.GeoDataFrame:
+    """What stands for regions where none are given."""
+    if request.domain is not None and inputs.has(request.domain):
+        domain = read_polygons(inputs.path(request.domain), reading.for_outlines(), named=False)
+        crs = local_crs(domain)
+        return gpd.GeoDataFrame({"name": [ALL]}, geometry=[dissolve(domain, crs)], crs=crs)
+    margin = f", widened by {margin_km:g} km to hold whole logbook cells" if margin_km else ""
+    assume(f"No regions were given, so the one region is the convex hull of the records{margin}.")
+    return hull([points], margin_km)
+
+
 def _zones(
     request: _MapSettings, points: gpd.GeoSeries, margin_km: float, reading: Reading, inputs: Inputs
 ) -> tuple[Zones, shapely.Geometry | None]:
     """The regions in their domain, and the land. A domain of all the records has this margin."""
     if request.regions is None:
-        assume("No regions were given, so the one region is the convex hull of the records.")
-        regions = choose(hull([points], margin_km), request.only)
+        regions = choose(_one_region(request, points, margin_km, reading, inputs), request.only)
     else:
         regions = choose(read_polygons(inputs.path(request.regions), reading.for_polygons()), request.only)
     domain: gpd.GeoDataFrame | str | None = request.domain
