@@ -101,6 +101,8 @@ def fit_figure(fits: pd.DataFrame) -> Figure:
             title="Residual ÷ its standard deviation", ylim=np.array([-1.1, 1.1]) * max(3, rows["residual"].abs().max())
         )
         left.set_xlabel("")
+        for panel in (left, right):  # a phone parts them from the bottom row
+            panel.tick_params(labelbottom=True)
     for bottom in grid[-1]:
         bottom.set_xlabel("Year")
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper left", ncols=2)

@@ -55,6 +55,8 @@ def panels(count: int, columns: int, aspect: float, width: float = WIDTH, **shar
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).ravel())
     for spare in axes[count:]:
         spare.remove()
+    for panel in axes[:count] if shared.get("sharex") else ():  # a phone parts them from the bottom row
+        panel.tick_params(labelbottom=True)
     return figure, axes[:count]
 
 
