@@ -113,9 +113,13 @@ class Shortlist:
         """Of the closures that gain nearly the most with a bound within the limit, the least and simplest."""
         search, most_km2 = self.search, np.inf
         # A large closure may lose little only as a difference of uncertain amounts, where a small one would qualify.
-        while (leader := self._retreat(limit, most_km2)) is not None and not self._gains(limit):
+        while most_km2 and (leader := self._retreat(limit, most_km2)) is not None and not self._gains(limit):
             most_km2 = search.area_km2[leader.cells] / 2
         gains = self._gains(limit)
         good = {c: search.area_km2[c.cells] for c, gain in gains.items() if gain >= _AS_GOOD * max(gains.values())}
         small = [candidate for candidate, area in good.items() if area <= _AS_SMALL * min(good.values())]
         return min(small, key=lambda candidate: (search.corners[candidate.cells], -gains[candidate]), default=None)
+
+    def least(self, limit: float) -> Candidate | None:
+        """The smallest closure that qualifies, which has least to lose if the search's cells mislead."""
+        return min(self._gains(limit), key=lambda candidate: self.search.area_km2[candidate.cells], default=None)

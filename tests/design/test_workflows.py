@@ -8,6 +8,7 @@ from pyproj import Geod
 
 import geoprawn as gp
 from geoprawn.design.outline import corner_table, geojson_text, outline_of
+from geoprawn.design.results import gain_and_loss
 from geoprawn.movement.lattice import Lattice
 from tests.making import STRIP, boxes, even_study, value
 
@@ -91,6 +92,20 @@ def test_the_limits_on_area_and_corners_hold_and_the_star_is_the_answer(tmp_path
     gain, catch = (value(results.tables["effects"], "change", metric=metric) for metric in ("spawners", "catch"))
     assert marks["*"].tolist() == [-catch, gain]
     assert marks["D"].tolist() == [-results.tables["equivalent_cut"]["catch_change"].item(), gain]
+
+
+def test_the_least_closure_is_tried_where_larger_ones_lose_far_more_in_their_own_runs(tmp_path, monkeypatch):
+    def on_finer_cells(results, species):
+        table = gain_and_loss(results, species)
+        areas.append(results.closures["closure"].area)
+        table.loc["loss", "change"] += 0.5 * (len(areas) == 1)
+        return table
+
+    areas = []
+    monkeypatch.setattr("geoprawn.design.workflows.closure.gain_and_loss", on_finer_cells)
+    options = {"effort": 15000, "candidates": 100, "replicates": 8, "resolution": "cells"}
+    results = gp.design_closure(even_study(tmp_path, SPREAD), "prawn", **options)
+    assert areas[1] == results.closures["closure"].area < areas[0]
 
 
 def test_separate_polygons_are_numbered_from_the_west():

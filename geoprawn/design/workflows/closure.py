@@ -164,9 +164,12 @@ def _recommended(
 ) -> tuple[Candidate, StudyResults]:
     """The shortlist's choice and its results. If its own run breaks the limit, one that loses less takes its place."""
     aim = limit = request.max_catch_loss
+    evaluated: list[Candidate] = []
     for attempt in range(_MOST_EVALUATIONS):
-        if (winner := shortlist.choice(aim)) is None:
+        winner = shortlist.choice(aim) if attempt + 1 < _MOST_EVALUATIONS else None
+        if (winner := winner or shortlist.least(limit)) is None or winner in evaluated:
             break
+        evaluated.append(winner)
         outline = outline_of(problem.lattice, shortlist.search.shapes[winner.cells])
         with collect_notes() as notes:
             results = _evaluated(data, request, outline, winner.months)
@@ -177,7 +180,7 @@ def _recommended(
             for note in notes:
                 record(note)
             return winner, results
-        aim = shortlist.bounds[winner] - (loss - limit) - 2e-3 * 2**attempt
+        aim = min(aim, shortlist.bounds[winner]) - (loss - limit) - 2e-3 * 2**attempt
     raise InputError(
         f"No closure was found that adds '{request.species}' spawners and loses at most {limit:.1%} of its catch. "
         "Raise --max-catch-loss or --max-area-km2, or lock less in or out."
