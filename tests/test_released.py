@@ -48,7 +48,7 @@ def test_every_name_takes_the_calls_that_it_took(name, then):
 def test_every_command_takes_the_flags_that_it_took(name, then):
     now = [flag_written(option) for option in typer.main.get_command(build()).commands[name].params]
     assert [text for text in now if text[0] != "-"] == [text for text in then if text[0] != "-"]
-    assert set(then) <= set(now)
+    assert all(text in now or text.removesuffix("!") in now for text in then)  # a required flag may become optional
     assert not any("!" in text for text in set(now) - set(then)), "a new flag cannot be required"
 
 
