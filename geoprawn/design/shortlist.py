@@ -100,7 +100,7 @@ class Shortlist:
         }
 
     def _retreat(self, limit: float, most_km2: float) -> Candidate | None:
-        """Add closures that lose ever less, until one has a bound within the limit. Return the first."""
+        """Add closures that lose ever less, until one has a bound within the limit. Return the leader at the limit."""
         search, aim = self.search, limit
         for retreat in range(_MOST_RETREATS):
             leaders = self._add([search.best(aim, most_km2)])
