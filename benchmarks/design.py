@@ -97,7 +97,7 @@ def random_closures(sea: Sea, cells: int, seed: int) -> Iterator[Flags]:
         yield closed
 
 
-def judged(seed: int, cache: Path, most_loss: float, census: bool) -> dict[str, bool]:
+def judged(seed: int, cache: Path, census: bool) -> dict[str, bool]:
     """Print a world's row, and say what holds of its design. Nothing holds of one that is refused."""
     world = make_world(seed)
     if census:
@@ -105,7 +105,7 @@ def judged(seed: int, cache: Path, most_loss: float, census: bool) -> dict[str, 
     sea, folder = world.population.sea, write(world, cache / str(seed))
     np.testing.assert_allclose(true_effects(world, [world.population.fleet.closed]), [[world.spawners, -world.catch]])
     water_km2 = sea.water.sum() * sea.cell_east_km * sea.cell_north_km
-    limits = {"max_catch_loss": most_loss, "max_area_km2": SHARE_OF_WATER * water_km2}
+    limits = {"max_catch_loss": MOST_LOSS, "max_area_km2": SHARE_OF_WATER * water_km2}
     try:
         with collect_notes():
             results = gp.design_closure(folder, "stock", months="1-12", replicates=REPLICATES, **limits)
@@ -118,10 +118,10 @@ def judged(seed: int, cache: Path, most_loss: float, census: bool) -> dict[str, 
         truths.write_text(json.dumps(true_effects(world, list(random_closures(sea, closed.sum(), seed))).tolist()))
     (rivals, their_loss), ((gain, loss),) = np.array(json.loads(truths.read_text())).T, true_effects(world, [closed])
     (told, lower, upper), (told_loss, *_) = gain_and_loss(results, "stock").to_numpy()
-    beaten, within = gain > rivals, bool(loss <= most_loss)
+    beaten, within = gain > rivals, bool(loss <= MOST_LOSS)
     holds = {
         "passes": within and beaten.mean() > BEATEN,
-        "passes among rivals within the limit": within and beaten[their_loss <= most_loss].mean() > BEATEN,
+        "passes among rivals within the limit": within and beaten[their_loss <= MOST_LOSS].mean() > BEATEN,
         "keeps to the limit": within,
         "has its true gain in its interval": lower <= gain <= upper,
     }
@@ -132,12 +132,12 @@ def judged(seed: int, cache: Path, most_loss: float, census: bool) -> dict[str, 
     return holds
 
 
-def worlds(seeds: range, cache: Path, most_loss: float, census: bool) -> None:
+def worlds(seeds: range, cache: Path, census: bool) -> None:
     print(
         "| World | Life, fleet | Corners | Water closed | Spawners, reported | true | Random beaten "
         "| Catch, reported | true | Passes |"
     )
-    found = on_every_core(partial(judged, cache=cache, most_loss=most_loss, census=census), seeds)
+    found = on_every_core(partial(judged, cache=cache, census=census), seeds)
     for what, count in pd.DataFrame(found).sum().items():
         print(f"{count:.0f} of {len(seeds)}: {what}")
 
@@ -175,13 +175,12 @@ def main() -> None:
     parser.add_argument("part", choices=["worlds", "time", "example"])
     parser.add_argument("--seeds", type=seed_range, default="6000-6019", metavar="A-B")
     parser.add_argument("--cache", type=Path, metavar="DIR", help="keep truths here; empty it if the simulator changes")
-    parser.add_argument("--max-catch-loss", type=float, default=MOST_LOSS, metavar="SHARE")
     parser.add_argument("--census", action="store_true", help="design from records with no sampling error")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.cache or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
-        judge = partial(worlds, options.seeds, folder, options.max_catch_loss, options.census)
+        judge = partial(worlds, options.seeds, folder, options.census)
         parts = {"worlds": judge, "time": partial(times, folder), "example": example}
         parts[options.part]()
 
