@@ -17,6 +17,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from numpy.typing import NDArray
 
 LANES = 8
+MILD = 0.4  # the most mortality in a month that `mean_survival` takes
 # These functions allocate nothing, so numba's runtime is turned off for them (_nrt). It would otherwise count
 # references to every array of every tuple at every call, and threads would queue for those counters.
 # There is no fastmath: with it, the last digits depend on how each process happened to compile the code.
@@ -138,6 +139,17 @@ def if_positive(_: Any, test: Any, then: Any, otherwise: Any) -> Any:
     return _lanes(test, then, otherwise), lower
 
 
+@_intrinsic
+def any_positive(_: Any, test: Any) -> Any:
+    """Whether any lane is above zero. It may only choose between ways that give each lane the same digits."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        flags = builder.bitcast(builder.fcmp_ordered(">", values[0], _FLOATS(None)), ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", flags, flags.type(0))
+
+    return types.boolean(_lanes), lower
+
+
 def _multiply_add(builder: Any, first: Any, second: Any, addend: Any) -> Any:
     kind = ir.FunctionType(_FLOATS, [_FLOATS] * 3)
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64")
@@ -179,6 +191,14 @@ def exp(_: Any, x: Any) -> Any:
         return builder.fmul(series, builder.bitcast(power, _FLOATS))
 
     return _lanes(_lanes), lower
+
+
+@_intrinsic
+def mean_survival(_: Any, mortality: Any) -> Any:
+    """``(1 − exp(−mortality)) ÷ mortality``, to 1e-12 from zero up to `MILD`, with no division."""
+    curve = np.polynomial.Chebyshev.interpolate(lambda z: -np.expm1(-z) / z, 7, (0, MILD))
+    coefficients = curve.convert(kind=np.polynomial.Polynomial).coef.tolist()
+    return _lanes(_lanes), lambda _, builder, __, values: _series(builder, values[0], coefficients)
 
 
 @_intrinsic

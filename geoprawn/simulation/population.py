@@ -21,7 +21,20 @@ from geoprawn.simulation.arrays import (
     Stocks,
 )
 from geoprawn.simulation.gears import BY_GRADE, BY_WEIGHT
-from geoprawn.simulation.lanes import add, compiled, exp, get, if_positive, inlined, multiply_add, put, zeros
+from geoprawn.simulation.lanes import (
+    MILD,
+    add,
+    any_positive,
+    compiled,
+    exp,
+    get,
+    if_positive,
+    inlined,
+    mean_survival,
+    multiply_add,
+    put,
+    zeros,
+)
 
 
 @compiled
@@ -32,12 +45,13 @@ def survival_and_catch(
 
     `survival` is that without fishing. The catch is Baranov's, or else is taken before any natural deaths.
     """
-    escaping = exp(0.0 - fishing_mortality)
-    if catch_first:
-        return escaping * survival, if_positive(
-            fishing_mortality - 1e-6, (1 - escaping) / fishing_mortality, 1 - fishing_mortality / 2
-        )
-    return escaping * survival, (1 - escaping * survival) / (fishing_mortality + natural_mortality)
+    mortality = fishing_mortality + (0.0 if catch_first else natural_mortality)
+    caught = mean_survival(mortality)
+    surviving = 1 - caught * mortality
+    if any_positive(mortality - MILD):
+        surviving = if_positive(mortality - MILD, exp(0.0 - mortality), surviving)
+        caught = if_positive(mortality - MILD, (1 - surviving) / mortality, caught)
+    return surviving * survival if catch_first else surviving, caught
 
 
 @compiled
@@ -50,23 +64,24 @@ def move(target: Ints, source: Ints, weights: Floats, numbers: Floats, first: in
         step += 1
         if not (step < count and target[step] == here != source[step]):
             for slot in range(first, last):
-                put(numbers, (here, slot), kept * get(numbers, (here, slot)) + arriving * get(numbers, (there, slot)))
+                number = multiply_add(arriving, get(numbers, (there, slot)), kept * get(numbers, (here, slot)))
+                put(numbers, (here, slot), number)
             continue
         second, scale, from_second = source[step], get(weights, (step, 0)), get(weights, (step, 1))
         kept, arriving = kept * scale, arriving * scale
         step += 1
         if not (step < count and target[step] == here != source[step]):
             for slot in range(first, last):
-                number = kept * get(numbers, (here, slot)) + arriving * get(numbers, (there, slot))
-                put(numbers, (here, slot), number + from_second * get(numbers, (second, slot)))
+                number = multiply_add(arriving, get(numbers, (there, slot)), kept * get(numbers, (here, slot)))
+                put(numbers, (here, slot), multiply_add(from_second, get(numbers, (second, slot)), number))
             continue
         third, scale, from_third = source[step], get(weights, (step, 0)), get(weights, (step, 1))
         kept, arriving, from_second = kept * scale, arriving * scale, from_second * scale
         step += 1
         for slot in range(first, last):
-            number = kept * get(numbers, (here, slot)) + arriving * get(numbers, (there, slot))
-            more = from_second * get(numbers, (second, slot)) + from_third * get(numbers, (third, slot))
-            put(numbers, (here, slot), number + more)
+            number = multiply_add(arriving, get(numbers, (there, slot)), kept * get(numbers, (here, slot)))
+            number = multiply_add(from_second, get(numbers, (second, slot)), number)
+            put(numbers, (here, slot), multiply_add(from_third, get(numbers, (third, slot)), number))
 
 
 @compiled
@@ -101,11 +116,13 @@ def add_expected_earnings(
     """Add what each gear's first unit of effort would earn from a species in each place."""
     numbers = scratch.numbers[species]
     for gear in range(len(scratch.earning)):
-        earnings = stocks.earnings[species, gear]
+        earnings, first = stocks.earnings[species, gear], 0
+        while first < stocks.slots[species] and earnings[first] == 0:
+            first += 1
         for place in range(len(ground.zone)):
             value = zeros()
-            for slot in range(stocks.slots[species]):
-                value += get(numbers, (place, slot)) * earnings[slot]
+            for slot in range(uint64(first), uint64(stocks.slots[species])):
+                value = multiply_add(get(numbers, (place, slot)), earnings[slot], value)
             add(scratch.earning, (gear, place), value * catchability * ground.concentration[place])
 
 
@@ -165,34 +182,39 @@ def fish(
         biomass, eggs, younger = zeros(), zeros(), zeros()
         catch_rate, value_rate, discard_rate = zeros(), zeros(), zeros()
         first, first_sum = 0, ages
+        # Where nobody fishes all ages fare alike, and the logbook's rule has no use for what a unit would have earned.
+        idle = ground.logbook_rule and not any_positive(get(scratch.effort, (place,)))
         while first < slots:
             if first == first_resident:  # no traveller ages into the residents' slots
                 younger, first_sum = zeros(), first + ages
-            fishing, mass, worth = local_catchability * killed[0, first] * effort, zeros(), zeros()
+            last = (first_resident if first < first_resident else slots) if idle else alike_until[first]
+            fishing, mass, worth = local_catchability * effort * killed[0, first], zeros(), zeros()
             for gear in range(1, gears):
                 fishing += local_catchability * killed[gear, first] * get(scratch.fleet_effort, (gear, place))
             surviving, caught = survival_and_catch(fishing, natural_mortality, survival, catch_first)
-            for slot in range(uint64(first), uint64(alike_until[first])):
+            for slot in range(uint64(first), uint64(last)):
                 number = get(numbers, (place, slot))
-                mass = multiply_add(number, weight_kg[slot], mass)
-                worth = multiply_add(number, value[slot], worth)
+                biomass = multiply_add(number, weight_kg[slot], biomass)
                 eggs = multiply_add(number, fecundity[slot], eggs)
+                if not idle:
+                    mass = multiply_add(number, weight_kg[slot], mass)
+                    worth = multiply_add(number, value[slot], worth)
                 if slot < uint64(first_sum):
                     put(numbers, (place, slot), younger)
                     younger = number * surviving
                 else:
                     put(numbers, (place, slot), number * surviving * decay[slot] + younger)
-            biomass += mass
-            exposed += mass * fishing
-            catch_rate += mass * (local_catchability * landed[0, first] * caught)
-            value_rate += worth * (local_catchability * landed[0, first] * caught)
+            exposed = multiply_add(mass, fishing, exposed)
+            caught *= local_catchability
+            catch_rate = multiply_add(mass, caught * landed[0, first], catch_rate)
+            value_rate = multiply_add(worth, caught * landed[0, first], value_rate)
             if discarded[0, first] > 0:
-                discard_rate += mass * (local_catchability * discarded[0, first] * caught)
+                discard_rate += mass * caught * discarded[0, first]
             for gear in range(1, gears):
-                add(rates, (gear, LANDED), mass * local_catchability * caught * landed[gear, first])
-                add(rates, (gear, EARNED), worth * local_catchability * caught * landed[gear, first])
-                add(rates, (gear, DISCARDED), mass * local_catchability * caught * discarded[gear, first])
-            first = alike_until[first]
+                add(rates, (gear, LANDED), mass * caught * landed[gear, first])
+                add(rates, (gear, EARNED), worth * caught * landed[gear, first])
+                add(rates, (gear, DISCARDED), mass * caught * discarded[gear, first])
+            first = last
         # Rates are per unit of effort, so where nobody fished they are what a unit would have earned.
         value_rate = value_rate * price[0, BY_GRADE] + catch_rate * price[0, BY_WEIGHT]
         add(scratch.earning, (0, place), value_rate)
