@@ -3,8 +3,6 @@
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
-import pandas as pd
-
 from geoprawn.app.plain import has_advice, plainly
 from geoprawn.feedback import Note
 from geoprawn.report.numbers import change, number, with_limits
@@ -87,14 +85,3 @@ def labels(data: StudyData) -> list[str]:
     """What must be read before any answer."""
     simulated = ["The records behind this page are simulated."] if data.inputs.simulated else []
     return simulated + study_labels(data.study.caveat, data.biologies)
-
-
-def first_look_sentence(rough: pd.Series) -> str:
-    """The `first_look` at an effect, in words."""
-    effects = []
-    for name in rough.index.unique("species"):
-        mature = _mature(name, rough.index)
-        effects.append(
-            f"{name} {mature.replace('_', ' ')} {change(rough[name, mature])} and catch {change(rough[name, 'catch'])}"
-        )
-    return f"A first look, on coarse cells and at best estimates: {'; '.join(effects)}."

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import suppress
 from contextvars import Context
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from geoprawn.app.answers import Answer, first_look_sentence, labels
+from geoprawn.app.answers import Answer, labels
 from geoprawn.app.first_look import first_look
 from geoprawn.app.outlines import Outline
 from geoprawn.app.reports import ReportJob, ReportOrder
@@ -85,12 +85,9 @@ class Session:
 
     def warm_up(self) -> None:
         """Compile the kernel and find any fault in the study, before the first question."""
-        study, polygons = self.data.study, self.data.space.zones.frame[:1]
-        once = study.simulation.model_copy(update={"replicates": 1})
-        quick = replace(self.data, study=study.model_copy(update={"simulation": once}))
+        polygons = self.data.space.zones.frame[:1]
         with collect_notes():
-            evaluate_closure(quick, polygons, closure_scenarios(polygons), brief=True)
-        self.data.cache.update(quick.cache)  # none of which depends on the replicates
+            evaluate_closure(self.data.with_replicates(1), polygons, closure_scenarios(polygons), brief=True)
 
     def keep(self, outline: Outline) -> None:
         """Hold polygons for the page to refer to. Those that miss the regions are refused, with where they lie."""
@@ -129,8 +126,8 @@ class Session:
         if candidate.first_look is None:
             candidate.first_look = ""
             with suppress(Exception):  # the candidate's own evaluation reports any fault, and no other's may suffer
-                rough = Context().run(first_look, self.data, candidate.outline.polygons, candidate.scenarios)
-                candidate.first_look = "" if rough is None else first_look_sentence(rough)
+                asked = self.data, candidate.outline.polygons, candidate.scenarios
+                candidate.first_look = Context().run(first_look, *asked)
 
     def _attend(self, working: Candidate) -> None:
         """Between steps of one candidate's work, give those that wait their first look, and stop if it was removed."""

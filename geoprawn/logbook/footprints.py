@@ -31,6 +31,7 @@ _FINEST_METRES = 500.0
 _LATTICE_TOLERANCE = 0.02  # of a cell: room for centres written to few decimals
 _FEWEST_LINES = 3
 _HAIRLINE = 1e-6  # of a cell
+_MOST_REMEMBERED = 50_000  # parts of places
 _NOTABLE_SHARE = 0.1  # cells along the edge of a domain often put a few percent beyond it
 
 
@@ -57,15 +58,26 @@ class Footprints:
         """Sum the records' amounts by place. Blanks add nothing."""
         return np.bincount(self.place, np.nan_to_num(amounts), len(self.shapes)).astype(float)
 
+    @cached_property
+    def _parts(self) -> dict[tuple[bytes, int], shapely.Geometry]:
+        """By a polygon's WKB and a place. A model's cells are cut again for each fleet, and for each closure."""
+        return {}
+
     def cut_by(self, polygons: list[shapely.Geometry]) -> "Overlaps":
         """Where some polygons meet the places."""
-        targets = np.array(polygons, dtype=object)
+        targets, known = np.array(polygons, dtype=object), self._parts
         polygon, place = shapely.STRtree(self.shapes).query(targets, "intersects")
         cut = np.zeros(len(place), bool)
         if not self.are_points:
             shapely.prepare(targets)
             cut = ~shapely.contains_properly(targets[polygon], self.shapes[place])
-        parts = shapely.intersection(self.shapes[place[cut]], targets[polygon[cut]])
+        keys = list(zip(shapely.to_wkb(targets)[polygon[cut]], place[cut].tolist(), strict=True))
+        parts = np.array([known.get(key) for key in keys], dtype=object)
+        new = shapely.is_missing(parts)
+        parts[new] = shapely.intersection(self.shapes[place[cut][new]], targets[polygon[cut][new]])
+        if len(known) > _MOST_REMEMBERED:
+            known.clear()
+        known.update(zip(keys, parts, strict=True))
         return Overlaps(self, len(targets), polygon, place, cut, parts)
 
     def shares(

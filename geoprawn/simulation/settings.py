@@ -337,3 +337,8 @@ class SimulationSettings(Settings):
     start_survey: Name | int | None = None
     target: Positive = 1.2
     limit: Positive = 0.5
+
+    @property
+    def chooses_cells(self) -> bool:
+        """Whether cells are halved until the effect settles."""
+        return (self.conditioning, self.resolution) == ("data", "auto")

@@ -15,5 +15,6 @@ def served_study(tmp_path_factory):
     extra = 'years = 4\n[survey]\nfile = "survey.csv"\n[movement]\nspread_km = 6\ngrid_minutes = 15'
     path = even_study(folder, extra, regions={driving.MARKUP: STRIP["west"], "rest": (150.5, -20, 151.5, -19.5)})
     text = path.read_text().replace("[species.prawn]", '[species.prawn]\nstock = "kg"')
+    text = text.replace("replicates = 20", "replicates = 400")  # enough to have a first look
     path.write_text(f'name = "{driving.MARKUP}"\n{text}')
     return path

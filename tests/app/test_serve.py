@@ -201,9 +201,10 @@ def test_uploads_are_read_whole_or_refused_and_may_be_repeated(page, served_stud
     assert_says(page.locator(".answer").inner_text(), expected)
     assert row(page, 0).get_by_label("Rename").input_value() == path.stem
     assert not page.get_by_text("A first look").count()
-    shown = [float(own.replace("−", "-")) / 100 for own in re.findall(r"([−+]?[\d.]+)%", rough)]
-    effects = expected.tables["effects"].query("metric in ['spawners', 'catch']")
-    assert ((effects["lower"] < shown) & (shown < effects["upper"])).all()
+    shown = [float(own.replace("−", "-")) / 100 for own in re.findall(r"([−+][\d.]+)%", rough)]
+    effects = expected.tables["effects"].query("metric in ['spawners', 'catch']")[["change", "lower", "upper"]]
+    assert rough.startswith("A first look")
+    assert abs(effects - np.reshape(shown, (-1, 3))).max(axis=1).lt((effects["upper"] - effects["lower"]) / 4).all()
 
 
 def test_other_hosts_and_origins_are_refused(address):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 import shapely
@@ -139,8 +139,7 @@ class ModelBuilder:
         area, in_range = shapely.area(layout.polygons) / KM2, layout.kind == RANGE
         centres = shapely.get_coordinates(shapely.centroid(layout.body))
         shapes, place, region = layout.parts(zones)
-        totals = {column: _totals(layer, shapes, in_range[place]) for column, layer in self.layers.items()}
-        latest = {column: _totals(layer, shapes, in_range[place]) for column, layer in self.latest_layers.items()}
+        totals, latest = (_totals(layers, shapes, in_range[place]) for layers in (self.layers, self.latest_layers))
         stocks, by_part = [], []
         for name, species in data.species.items():
             section = data.study.species[name]
@@ -233,16 +232,19 @@ class SpatialModel:
     minutes: float | None
 
 
-def _totals(layer: Layer, shapes: Shapes, in_range: Flags) -> Floats:
-    """A map's total in each polygon of the range. Any beyond the map takes the density of the nearest on it."""
-    surface = layer.surface
-    estimate, cover = surface["estimate"].values.ravel(), coverage_km2(list(shapes), Grid.of(surface))
-    mapped = cover @ np.isfinite(estimate)
-    density = ratio(cover @ np.nan_to_num(estimate), mapped)
-    density = density[_nearest(shapely.get_coordinates(shapely.centroid(shapes)), mapped > 0)] * in_range
-    if not surface.attrs["clipped"] or not density.any():
-        raise unusable_map(layer.variable)
-    return density * shapely.area(shapes) / KM2
+def _totals(layers: Mapping[str, Layer], shapes: Shapes, in_range: Flags) -> dict[str, Floats]:
+    """Each map's total in each polygon of the range. Any beyond the map takes the density of the nearest on it."""
+    cover_of, totals = cache(partial(coverage_km2, list(shapes))), {}
+    for column, layer in layers.items():
+        surface = layer.surface
+        estimate, cover = surface["estimate"].values.ravel(), cover_of(Grid.of(surface))
+        mapped = cover @ np.isfinite(estimate)
+        density = ratio(cover @ np.nan_to_num(estimate), mapped)
+        density = density[_nearest(shapely.get_coordinates(shapely.centroid(shapes)), mapped > 0)] * in_range
+        if not surface.attrs["clipped"] or not density.any():
+            raise unusable_map(layer.variable)
+        totals[column] = density * shapely.area(shapes) / KM2
+    return totals
 
 
 def _at_borders(

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import geopandas as gpd
 import numpy as np
 import shapely
 from numpy.typing import NDArray
+from pyproj import CRS
 
 from geoprawn.movement.lattice import Lattice
 from geoprawn.numerics import Flags, Ints
@@ -54,12 +56,13 @@ class Layout:
         return shapes[order], place[order], region[order]
 
 
-def _boxes(shape: shapely.Geometry, zones: Zones, minutes: float) -> Shapes:
-    """The cells that a shape touches."""
-    zone = Zones([""], [shape], shape, zones.crs)
+@lru_cache(16)
+def _boxes(shape: shapely.Geometry, crs: CRS, minutes: float) -> Shapes:
+    """The cells that a shape touches, which are the same for every closure."""
+    zone = Zones([""], [shape], shape, crs)
     lattice = Lattice.around(zone, minutes)
     touched = np.unique(lattice.coverage_km2([shape], zone).indices)
-    return project(gpd.GeoDataFrame(geometry=lattice.boxes()[touched], crs=LONLAT), zones.crs).geometry.to_numpy()
+    return project(gpd.GeoDataFrame(geometry=lattice.boxes()[touched], crs=LONLAT), crs).geometry.to_numpy()
 
 
 def _in_cells(piece: shapely.Geometry, boxes: Shapes | None) -> list[tuple[shapely.Geometry, shapely.Geometry]]:
@@ -110,7 +113,7 @@ def lay_out(
     rows = []
     for kind, shape, size in [*waters, (REACH, reach, wider and min(wider, 1200))]:
         if shape.area > _HAIRLINE_M * shape.length:
-            pieces, boxes = cut([shape], cutting), None if size is None else _boxes(shape, zones, size)
+            pieces, boxes = cut([shape], cutting), None if size is None else _boxes(shape, zones.crs, size)
             for index, piece in enumerate(pieces.polygons):
                 inside = [pieces.within[f"area {name}"][index] for name in areas]
                 if piece.area > _HAIRLINE_M * piece.length:

@@ -1,6 +1,6 @@
 """A study with its files read and mapped: all that does not depend on a closure."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import geopandas as gpd
@@ -59,6 +59,13 @@ class StudyData:
     def biologies(self) -> dict[str, Biology]:
         """The biology of each species that has one."""
         return {name: species.biology for name, species in self.species.items()}
+
+    def with_replicates(self, replicates: int) -> "StudyData":
+        """The same data for a shorter run. The two share one cache."""
+        simulation = self.study.simulation.model_copy(update={"replicates": replicates})
+        data = replace(self, study=self.study.model_copy(update={"simulation": simulation}))
+        object.__setattr__(data, "cache", self.cache)
+        return data
 
 
 def species_biology(name: str, species: SpeciesSection, inputs: Inputs) -> SpeciesBiology:

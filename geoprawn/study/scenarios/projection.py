@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 import xarray as xr
 
-from geoprawn.feedback import warn
+from geoprawn.feedback import collect_notes, record, warn
 from geoprawn.movement.transition_matrix import MonthlyMatrices
 from geoprawn.numerics import Floats
 from geoprawn.simulation.by_fleet import by_fleet_table, fleet_effects_table
-from geoprawn.simulation.conditioning import FittedModel, with_draws
+from geoprawn.simulation.conditioning import DRAWS, FittedModel, with_draws
 from geoprawn.simulation.draws import SOURCES
 from geoprawn.simulation.larval_reference import LarvalShift
 from geoprawn.simulation.metrics import (
@@ -30,6 +30,7 @@ from geoprawn.study.operating_model.builder import ModelBuilder
 from geoprawn.study.operating_model.draws import with_plausible_draws
 from geoprawn.study.operating_model.turnbull import Areas, cut_study
 from geoprawn.study.read.data import StudyData
+from geoprawn.study.read.settings import StudySettings
 from geoprawn.study.scenarios.amounts import absolute_effects_table, yearly_effects_table
 from geoprawn.study.scenarios.assumptions import assumptions_table
 from geoprawn.study.scenarios.baselines import is_managed, scenario_table, usual_scenario, with_baselines
@@ -76,23 +77,21 @@ def project_study(
     surveyed: Sequence[pd.DataFrame],
     brief: bool = False,
     headline: str | None = None,
+    coarse: bool = False,
 ) -> Projection:
     """Project the scenarios and, unless `brief`, check the projection. `surveyed` are tables of the survey's shares.
 
     `headline` names the scenario that the answer is about. By default it is the one that does most.
+    `coarse` is as for `chosen_trials`.
     """
     settings, fishery, tables = data.study.simulation, data.study.fishery, {}
     everything, baselines = with_baselines(scenarios, fishery)
     builder, comparison = ModelBuilder.of(data), Comparison(everything, baselines, settings)
-    trial, other = chosen_trials(builder, areas, comparison)
-    fitted, shift = _with_data_draws(builder, trial), LarvalShift.of(trial.fitted)
-    sets = conditioned_sets(fitted, data.study)
-    if shift is not None:
-        fitted, *sets = map(shift.applied, [fitted, *sets])
+    trial, other = chosen_trials(builder, areas, comparison, coarse)
+    fitted, sets, model = _with_uncertainty(builder, trial, data.study)
     reference = fitted.reference
     if trial.spatial_model is not None:
         tables["conditioning"] = conditioning_table(fitted, settings.level)
-    model = with_draws(fitted, settings.replicates, SOURCES)
     drawn = replicate_sets(sets, settings.replicates, SOURCES) if sets else []
     runs = simulate_sets(drawn, everything, settings) if sets else simulate(model, reference, everything, settings)
     by_metric = measures(runs, settings)
@@ -173,6 +172,23 @@ def project_study(
     if baselines:
         tables["what_if"] = what_if_table(builder, comparison, trial, quick)
     return Projection(model, shown, tables, focus, moves if data.movement else {}, recruits, by_place)
+
+
+def _with_uncertainty(
+    builder: ModelBuilder, trial: ResolutionTrial, study: StudySettings
+) -> tuple[FittedModel, list[FittedModel], OperatingModel]:
+    """The trial's model with draws of its data, its sets of life history, and the model with each draw conditioned."""
+    if (draws := min(study.simulation.replicates, DRAWS)) not in trial.cache:
+        with collect_notes() as notes:
+            fitted, shift = _with_data_draws(builder, trial), LarvalShift.of(trial.fitted)
+            sets = conditioned_sets(fitted, study)
+            if shift is not None:
+                fitted, *sets = map(shift.applied, [fitted, *sets])
+            trial.cache[draws] = fitted, sets, with_draws(fitted, draws, SOURCES), notes
+    fitted, sets, model, notes = trial.cache[draws]
+    for note in notes:
+        record(note)
+    return fitted, sets, replace(model)  # a copy, so that the cache does not keep a batch's starting states
 
 
 def _with_data_draws(builder: ModelBuilder, trial: ResolutionTrial) -> FittedModel:

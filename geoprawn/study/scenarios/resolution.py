@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -52,13 +53,17 @@ class Comparison:
 
 @dataclass(frozen=True)
 class ResolutionTrial:
-    """A model on one set of places, its effects at best estimates, and what was noted in making it."""
+    """A model on one set of places, its effects at best estimates, and what was noted in making it.
+
+    Its `cache` is for further work on the model, which other trials on the same places share.
+    """
 
     fitted: FittedModel
     effects: pd.Series
     minutes: float | None
     spatial_model: SpatialModel | None = None
     notes: list[Note] = field(default_factory=list)
+    cache: dict[Any, Any] = field(default_factory=dict)
 
     @property
     def numbers(self) -> int:
@@ -73,13 +78,13 @@ def for_checks(run: ResolutionTrial, other: ResolutionTrial | None) -> Resolutio
 
 def _conditioned(
     builder: ModelBuilder, areas: Areas, minutes: float | None
-) -> tuple[SpatialModel, FittedModel, list[Note]]:
+) -> tuple[SpatialModel, FittedModel, list[Note], dict[Any, Any]]:
     """None of this depends on the scenarios, so a closure's first look, its other terms and its report share it."""
     recent, key = builder.data.cache.setdefault("conditioned", {}), (*areas.items(), minutes)
     if key not in recent:
         with collect_notes() as notes:
             spatial_model = builder.model(areas, minutes)
-            recent[key] = spatial_model, fit_with_larvae(spatial_model.model), notes
+            recent[key] = spatial_model, fit_with_larvae(spatial_model.model), notes, {}
         if len(recent) > _REMEMBERED:
             del recent[next(iter(recent))]
     return recent[key]
@@ -88,19 +93,17 @@ def _conditioned(
 def _trial(
     builder: ModelBuilder, areas: Areas, comparison: Comparison, minutes: float | None, draws: bool = True
 ) -> ResolutionTrial:
-    data, spatial_model = builder.data, None
-    if data.study.simulation.conditioning == "data":
-        spatial_model, fitted, notes = _conditioned(builder, areas, minutes)
-    else:
-        with collect_notes() as notes:
-            fitted = fit(turnbull_model(data, cut_study(data, areas, minutes), minutes is not None, draws))
-    return ResolutionTrial(fitted, comparison.effects(fitted), minutes, spatial_model, notes)
+    if (data := builder.data).study.simulation.conditioning == "data":
+        spatial_model, fitted, notes, cache = _conditioned(builder, areas, minutes)
+        return ResolutionTrial(fitted, comparison.effects(fitted), minutes, spatial_model, notes, cache)
+    with collect_notes() as notes:
+        fitted = fit(turnbull_model(data, cut_study(data, areas, minutes), minutes is not None, draws))
+    return ResolutionTrial(fitted, comparison.effects(fitted), minutes, notes=notes)
 
 
-def first_effects(builder: ModelBuilder, areas: Areas, comparison: Comparison) -> pd.Series:
-    """The effects on whichever of the sizes that halving tries is nearest to a hundred cells over the stock."""
-    minutes = min(_cell_sizes(builder), key=lambda size: abs(math.log(_occupied_cells(builder, size) / _FIRST_CELLS)))
-    return _trial(builder, areas, comparison, minutes).effects
+def _first_size(builder: ModelBuilder) -> float:
+    """Whichever of the sizes that halving tries is nearest to a hundred cells over the stock."""
+    return min(_cell_sizes(builder), key=lambda size: abs(math.log(_occupied_cells(builder, size) / _FIRST_CELLS)))
 
 
 def _occupied_cells(builder: ModelBuilder, minutes: float) -> float:
@@ -118,16 +121,21 @@ def _cell_sizes(builder: ModelBuilder) -> list[float]:
 
 
 def chosen_trials(
-    builder: ModelBuilder, areas: Areas, comparison: Comparison
+    builder: ModelBuilder, areas: Areas, comparison: Comparison, coarse: bool = False
 ) -> tuple[ResolutionTrial, ResolutionTrial | None]:
-    """The model that is run and, where its cells were chosen by halving, the one that it was compared with."""
+    """The model that is run and, where its cells were chosen by halving, the one that it was compared with.
+
+    Cells that may be `coarse` are taken with no halving.
+    """
     study, other = builder.data.study, None
-    if study.simulation.resolution == "auto" and study.simulation.conditioning == "data":
-        chosen, other = _by_halving(builder, areas, comparison)
-    else:
+    if not study.simulation.chooses_cells:
         chosen = _trial(
             builder, areas, comparison, grid_minutes(study) if study.simulation.resolution == "cells" else None
         )
+    elif coarse:
+        chosen = _trial(builder, areas, comparison, _first_size(builder))
+    else:
+        chosen, other = _by_halving(builder, areas, comparison)
     for note in chosen.notes:
         record(note)
     return chosen, other

@@ -292,22 +292,29 @@ def evaluate_closure(
     scenarios: list[Scenario],
     brief: bool = False,
     rivals: Mapping[str, gpd.GeoDataFrame] | None = None,
+    coarse: bool = False,
 ) -> StudyResults:
     """`evaluate` for a study that is already loaded. Any `rivals` are the areas of the scenarios after the second."""
     with copy_notes() as notes:
         areas = {CLOSURE: data.space.water_in(polygons, "that was given")}
         areas |= {name: data.space.water_in(outline, f"'{name}'") for name, outline in (rivals or {}).items()}
-        results = evaluate_scenarios(data, scenarios, areas, brief, scenarios[1].name if rivals else None)
+        results = evaluate_scenarios(data, scenarios, areas, brief, scenarios[1].name if rivals else None, coarse)
     settings = results.settings | {"scenario": [scenario.model_dump(exclude_none=True) for scenario in scenarios]}
     return replace(results, command="evaluate", settings=settings, notes=notes)
 
 
 def evaluate_scenarios(
-    data: StudyData, scenarios: list[Scenario], areas: Areas, brief: bool = False, headline: str | None = None
+    data: StudyData,
+    scenarios: list[Scenario],
+    areas: Areas,
+    brief: bool = False,
+    headline: str | None = None,
+    coarse: bool = False,
 ) -> StudyResults:
     """The regions, what lies inside the closures and, where there is biology, what the scenarios would do.
 
-    `brief` results have only the overlap and the effects. `headline` is as for `project_study`.
+    `brief` results have only the overlap and the effects. If `coarse` too, they have no overlap. That and `headline`
+    are as for `project_study`.
     """
     study, zones, level = data.study, data.space.zones, data.study.simulation.level
     with copy_notes() as notes:
@@ -315,14 +322,14 @@ def evaluate_scenarios(
             record(note)
         closed = Zones(list(areas), list(areas.values()), zones.domain, zones.crs) if areas else None
         layers, tables, datasets = ([], {}, {}) if brief else summarise_regions(data, closed)
-        if brief and closed is not None and (data.layers or data.logbook is not None):
+        if brief and not coarse and closed is not None and (data.layers or data.logbook is not None):
             tables["overlap"] = _shares(data, [closed], pooled_only=True)[0]
         pieces, projection = cut_study(data, areas), None
         if data.species:
             reopened = {name: standing_areas(data)[name] for scenario in scenarios for name in scenario.reopen}
             check_known(data.catch_rates, data.fleet_logbooks, reopened | dict(areas))
             surveyed = [tables[name] for name in ("fractions", "overlap") if name in tables]
-            projection = project_study(data, scenarios, areas, pieces, surveyed, brief, headline)
+            projection = project_study(data, scenarios, areas, pieces, surveyed, brief, headline, coarse)
             tables, datasets = tables | projection.tables, datasets | {"trajectories": projection.trajectories}
         else:
             assume("No species has biology, so nothing was projected. Give a species a life_history or a biology.")
