@@ -1,45 +1,62 @@
-"""Possible densities behind a survey's catches, from a Gaussian field of log density and Tweedie errors.
+"""Possible densities behind a survey's catches, from a Gaussian field, a softplus link and Tweedie errors.
 
 Kriging errors are symmetric, and stay close to a map that is too smooth. These draws are as patchy as a stock is, and
-they follow covariates as far as the catches bear that out. The fit is by penalised quasi-likelihood.
+they follow covariates as far as the catches bear that out. The fit is by Laplace's approximation, since
+quasi-likelihood takes the noise of a survey with many empty tows for patches.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
+from scipy.special import expit
 
 from geoprawn.kriging.model import KrigingModel, cell_points, kriged_cells
 from geoprawn.kriging.simulate import unconditional
 from geoprawn.kriging.sites import compact_groups
 from geoprawn.kriging.solver import chunks
 from geoprawn.kriging.variogram import MATERN_3_2, correlation
+from geoprawn.likelihoods import Tweedie
 from geoprawn.numerics import Floats, antithetic
 from geoprawn.space.grid import Grid, block_middles, nearest_cells
 
-_POWER = 1.6  # of the mean, to which the variance of catches is proportional
 _MOST_SITES, _BLOCK_SITES = 2048, 256  # beyond which neighbours are averaged, and their likelihood is taken in blocks
 _BLOCKS_IN_SPACING = 4  # density is alike over so small a part of the distance between sites
-_ROUNDS, _REFITS = 16, (0, 4, 8)
+_ROUNDS, _REFITS, _LONGEST_STEP = 15, (0, 3, 6, 9), 1.5
+_SERIES_NODES = 100
 _INTERCEPT_SD = 3.0
-# A lognormal tail would put much of a patchy stock in one unsampled spot. So no draw exceeds the richest site's fitted
-# density by more than this factor.
-_MOST_OVER_SITES = 1.5
-# Logarithms of the scale in site spacings, of the field's standard deviation and of the dispersion.
-_FIRST, _BOUNDS, _SCALE_SD = np.log([2, 0.8, 0.6]), ((-1.2, 3.5), (-4, 0.7), (-7, 4)), 1.5
+# A lognormal tail overstates the best ground, and puts much of a patchy stock in one unsampled spot. So density rises
+# only in proportion to the field beyond this many times the density that an animal usually lives at.
+_KNEE = 2.0
+_MOST_OVER_SITES = 1.5  # of a draw, over the richest site's fitted density
+# The logarithms of the field's scale in site spacings and of its standard deviation, then the Tweedie's free two.
+_FIRST, _BOUNDS, _SCALE_SD = np.log([2, 0.8, 1, 1.5]), ((-1.2, 3.5), (-4, 1.1), (-7, 4), (-1.5, 3)), 1.5
 
 
 @dataclass(frozen=True)
 class _Tows:
-    """Positions in site spacings, mean catches over the survey's mean, the sites in each, and the covariates."""
+    """Positions in site spacings, catches over the survey's mean, the covariates, and the density at the knee."""
 
     at: Floats
-    catch: Floats
-    count: Floats
+    catches: Tweedie
     terms: Floats
+    knee: float
+
+    def density(self, field: Floats) -> Floats:
+        """The softplus link."""
+        return self.knee * np.logaddexp(0, field - np.log(self.knee))
+
+    def as_gaussian(self, field: Floats, parameters: Floats) -> tuple[float, Floats, Floats]:
+        """The log-likelihood's peak, and each tow's working value and its variance, by a step of Newton's method."""
+        density = self.density(field)
+        slopes = self.catches.slopes(np.log(density), parameters[2:])
+        stretch = density / (self.knee * expit(field - np.log(self.knee)))
+        step = slopes.score / slopes.weight
+        return slopes.total + slopes.score @ step / 2, field + stretch * step, stretch**2 / slopes.weight
 
 
 def density_draws(surface: xr.Dataset, count: int, seed: list[int], covariates: Floats) -> NDArray[np.float32]:
@@ -61,11 +78,11 @@ def density_draws(surface: xr.Dataset, count: int, seed: list[int], covariates: 
         np.array([by_site[rows].mean(axis=0) for rows in groups])
         for by_site in ((sites.km - middle) / spacing, sites.values / mean, terms, guess)
     )
-    tows = _Tows(at, catch, np.array([len(rows) for rows in groups], float), terms)
+    tows = _Tows(at, Tweedie(catch, _SERIES_NODES), terms, _KNEE * float(guess @ catch / catch.sum()))
     rng = np.random.default_rng(seed)
-    logs = _log_draws(tows, np.log(guess), (points.km - middle) / spacing, cell_terms, rng, count // 2)
+    relative = _draws(tows, np.log(guess), (points.km - middle) / spacing, cell_terms, rng, count // 2)
     draws = np.zeros((count, grid.rows * grid.columns), np.float32)
-    draws[:, cells] = (mean * np.exp(logs)).astype(np.float32)[:, block]
+    draws[:, cells] = (mean * relative).astype(np.float32)[:, block]
     return draws
 
 
@@ -76,59 +93,51 @@ def _centred_terms(site_terms: Floats, cell_terms: Floats) -> tuple[Floats, Floa
     return site_terms - shift, cell_terms.clip(site_terms.min(axis=0), site_terms.max(axis=0)) - shift
 
 
-def _covariance(log_parameters: Floats, distances: Floats, terms: Floats, others: Floats) -> Floats:
-    return (
-        np.exp(2 * log_parameters[1]) * correlation(MATERN_3_2, distances * np.exp(-log_parameters[0]))
-        + terms @ others.T
-    )
+def _covariance(parameters: Floats, distances: Floats, terms: Floats, others: Floats) -> Floats:
+    return np.exp(2 * parameters[1]) * correlation(MATERN_3_2, distances * np.exp(-parameters[0])) + terms @ others.T
 
 
-def _fit_log_parameters(
-    log_parameters: Floats, tows: _Tows, distances: Floats, working: Floats, noise: Floats
-) -> Floats:
-    """The scale, deviation and dispersion that best explain the working values, whose variances follow `noise`."""
+def _fit_parameters(parameters: Floats, tows: _Tows, distances: Floats, field: Floats) -> Floats:
+    """The parameters of greatest marginal likelihood, by Laplace's approximation about the `field` at the tows."""
     blocks = [(rows, distances[np.ix_(rows, rows)]) for rows in compact_groups(tows.at, _BLOCK_SITES)]
 
-    def cost(log_parameters: Floats) -> float:
-        total = ((log_parameters[0] - _FIRST[0]) / _SCALE_SD) ** 2 / 2
-        for rows, block_distances in blocks:
-            covariance = _covariance(log_parameters, block_distances, tows.terms[rows], tows.terms[rows])
-            root = linalg.cholesky(covariance + np.diag(np.exp(log_parameters[2]) * noise[rows]), lower=True)
-            whitened = linalg.solve_triangular(root, working[rows], lower=True)
+    @lru_cache(3)  # a step in the catches' own parameters leaves these as they were
+    def covariances(*of_field: float) -> list[Floats]:
+        return [_covariance(np.array(of_field), apart, tows.terms[rows], tows.terms[rows]) for rows, apart in blocks]
+
+    def cost(parameters: Floats) -> float:
+        peak, working, noise = tows.as_gaussian(field, parameters)
+        total = ((parameters[0] - _FIRST[0]) / _SCALE_SD) ** 2 / 2 - peak - np.log(noise).sum() / 2
+        for (rows, _), covariance in zip(blocks, covariances(*parameters[:2]), strict=True):
+            root = linalg.cholesky(covariance + np.diag(noise[rows]), lower=True, check_finite=False)
+            whitened = linalg.solve_triangular(root, working[rows], lower=True, check_finite=False)
             total += whitened @ whitened / 2 + np.log(np.diag(root)).sum()
         return float(total)
 
-    return optimize.minimize(cost, log_parameters, method="L-BFGS-B", bounds=_BOUNDS, options={"maxiter": 8}).x
+    return optimize.minimize(cost, parameters, method="L-BFGS-B", bounds=_BOUNDS, options={"maxiter": 8}).x
 
 
-def _log_draws(
-    tows: _Tows, log_density: Floats, at: Floats, terms: Floats, rng: np.random.Generator, pairs: int
-) -> Floats:
-    """Log densities by draw and position, starting from a `log_density` at each tow."""
-    log_parameters, distances = _FIRST, cdist(tows.at, tows.at)
+def _draws(tows: _Tows, field: Floats, at: Floats, terms: Floats, rng: np.random.Generator, pairs: int) -> Floats:
+    """Densities by draw and position, starting from a `field` at each tow."""
+    parameters, distances = _FIRST, cdist(tows.at, tows.at)
     for step in range(_ROUNDS):
-        working = log_density + tows.catch * np.exp(-log_density) - 1
-        noise = np.exp((_POWER - 2) * log_density) / tows.count
         if step in _REFITS:
-            log_parameters = _fit_log_parameters(log_parameters, tows, distances, working, noise)
-            covariance = _covariance(log_parameters, distances, tows.terms, tows.terms)
-        noise *= np.exp(log_parameters[2])
+            parameters = _fit_parameters(parameters, tows, distances, field)
+            covariance = _covariance(parameters, distances, tows.terms, tows.terms)
+        _, working, noise = tows.as_gaussian(field, parameters)
         factor = linalg.cho_factor(covariance + np.diag(noise), overwrite_a=True, check_finite=False)
         weights = linalg.cho_solve(factor, working)
-        log_density = log_density + (covariance @ weights - log_density).clip(-1, 1)
-    count = len(log_density)
-    field = (
-        np.exp(log_parameters[1])
-        * unconditional(rng, MATERN_3_2, np.vstack([tows.at, at]) * np.exp(-log_parameters[0]))[:, :pairs]
-    )
-    field += np.vstack([tows.terms, terms]) @ rng.standard_normal((terms.shape[1], pairs))
-    simulated_tows = field[:count] + np.sqrt(noise)[:, None] * rng.standard_normal((count, pairs))
+        field = field + (covariance @ weights - field).clip(-_LONGEST_STEP, _LONGEST_STEP)
+    count, scaled = len(field), np.vstack([tows.at, at]) * np.exp(-parameters[0])
+    free = np.exp(parameters[1]) * unconditional(rng, MATERN_3_2, scaled)[:, :pairs]
+    free += np.vstack([tows.terms, terms]) @ rng.standard_normal((terms.shape[1], pairs))
+    simulated_tows = free[:count] + np.sqrt(noise)[:, None] * rng.standard_normal((count, pairs))
     weights = np.column_stack([weights, linalg.cho_solve(factor, simulated_tows)])
     predicted = np.vstack(
         [
-            _covariance(log_parameters, cdist(at[chunk], tows.at), terms[chunk], tows.terms) @ weights
+            _covariance(parameters, cdist(at[chunk], tows.at), terms[chunk], tows.terms) @ weights
             for chunk in chunks(len(at), count)
         ]
     )
-    drawn = predicted[:, 0] + antithetic((field[count:] - predicted[:, 1:]).T)
-    return np.minimum(drawn, log_density.max() + np.log(_MOST_OVER_SITES))
+    drawn = predicted[:, 0] + antithetic((free[count:] - predicted[:, 1:]).T)
+    return np.minimum(tows.density(drawn), _MOST_OVER_SITES * tows.density(field).max())
