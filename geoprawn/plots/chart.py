@@ -26,6 +26,7 @@ from geoprawn.space.zones import Zones, dissolve
 # Unsnapped, since snapping to pixels takes the foot off the L of a name such as LI.
 HALO = [Stroke(linewidth=2.2, foreground="white", snap=False), Stroke(snap=False)]
 _MOST_NAMES = 15
+_UNDER_MAPS = -1
 _LEADER = {
     "arrowstyle": "-",
     "linewidth": 0.5,
@@ -42,7 +43,11 @@ def outline(geometry: shapely.Geometry) -> Path:
 
 
 class Chart:
-    """The sea around some zones, in their CRS. Without `land`, the GSHHG coast is drawn."""
+    """The sea around some zones, in their CRS.
+
+    Without `land`, the GSHHG coast is drawn. No result has left that land out, so it lies under the maps, with only its
+    shore over them.
+    """
 
     def __init__(
         self,
@@ -63,6 +68,7 @@ class Chart:
         self._detail = max(width, height) / 1500
         edge = gpd.GeoSeries([self.frame.segmentize(self._detail * 50)], crs=zones.crs)
         self._degrees = lonlat_bounds(edge)
+        self._land_order = _UNDER_MAPS if land is None else 2
         if land is None:
             land = dissolve(gpd.GeoDataFrame(geometry=[coast(self._degrees)], crs=LONLAT), zones.crs)
         self._land = self._path(land)
@@ -97,7 +103,8 @@ class Chart:
 
     def draw(self, axes: Axes, title: str = "", names: bool = True) -> None:
         """Draw over whatever the axes already show."""
-        axes.add_artist(PathPatch(self._land, facecolor="#d9d2c0", edgecolor="#8c8570", linewidth=0.4, zorder=2))
+        axes.add_artist(PathPatch(self._land, facecolor="#d9d2c0", linewidth=0, zorder=self._land_order))
+        axes.add_artist(PathPatch(self._land, fill=False, edgecolor="#8c8570", linewidth=0.5, zorder=2))
         for path in self._outlines:
             axes.add_artist(PathPatch(path, fill=False, edgecolor="#222222", linewidth=0.7, zorder=3))
         for name, closure in self.closures.items():

@@ -15,8 +15,9 @@ from matplotlib.text import Annotation, Text
 from playwright.sync_api import sync_playwright
 
 import geoprawn as gp
+from geoprawn.io.coast import coast
 from geoprawn.plots.chart import Chart
-from geoprawn.plots.style import finished, panels, wide_and_narrow
+from geoprawn.plots.style import finished, panels, png, wide_and_narrow
 from geoprawn.space.zones import Zones
 from geoprawn.study.report.doubts import doubts
 from geoprawn.study.report.who_pays import loss_sentence
@@ -162,6 +163,27 @@ def test_names_on_a_map_keep_clear_of_each_other():
         middle = figure.axes[0].transData.transform(closure.centroid.coords[0])
         assert not any(Text.get_window_extent(name).contains(*middle) for name in names)
     assert not any(a.overlaps(b) for a, b in combinations(map(Text.get_window_extent, names), 2))
+
+
+@pytest.mark.parametrize(("stated_land", "shown"), [(False, 1), (True, 0.5)])
+def test_only_land_that_the_study_states_hides_a_map(stated_land, shown):
+    """The sea lies in the middle of Australia, and any stated land covers half of it."""
+    sea = shapely.box(400e3, 7300e3, 500e3, 7400e3)
+    zones = Zones(["sea"], [sea], sea, boxes({"a": (134, -24, 135, -23)}).estimate_utm_crs())
+
+    def red(chart):
+        figure, (axes,) = panels(1, 1, 1, 3)
+        axes.imshow([[(1.0, 0, 0)]], extent=(400e3, 500e3, 7300e3, 7400e3))
+        chart.draw(axes)
+        return (imread(io.BytesIO(png(figure)))[..., :3] == (1, 0, 0)).all(axis=2).sum()
+
+    land = shapely.box(300e3, 7200e3, 450e3, 7500e3) if stated_land else None
+    assert red(Chart(zones, land)) / red(Chart(zones, shapely.Point(0, 0).buffer(1))) == pytest.approx(shown, abs=0.02)
+
+
+def test_a_lake_is_water_and_its_island_is_land():
+    """Lake Superior, Isle Royale and Ontario."""
+    assert shapely.contains_xy(coast((-90, 47, -86, 50)), [-87, -88.85, -87], [47.7, 48, 49.5]).tolist() == [0, 1, 1]
 
 
 def test_a_phone_gets_each_panel_whole_in_one_column_with_the_shared_axis_and_the_legend():

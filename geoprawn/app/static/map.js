@@ -34,13 +34,15 @@ export class StudyMap {
     const zoom = { zoomSnap: 0, wheelPxPerZoomLevel: 120, maxZoom: 18 }
     const map = L.map("map", { crs, ...still, ...zoom, maxBounds: reach, attributionControl: false })
     this.leaflet = map.fitBounds(bounds, PADDING).setMinZoom(map.getZoom() - 1)
+    map.createPane("land").style.zIndex = 250 // under the images, since a coarse coast may cover the study's water
     map.createPane("images").style.zIndex = 300
     map.createPane("backdrop").style.zIndex = 350
     this.#sheet = map.createPane("labels")
     L.control.scale({ imperial: false, maxWidth: 130, position: "topright" }).addTo(map)
     this.#graticule.addTo(map)
-    const land = { color: "#8c8570", weight: 0.5, fillColor: "#d9d2c0", fillOpacity: 1, ...FIXED }
-    if (backdrop.land.length) L.polygon(toLatLngs(backdrop.land), land).addTo(map)
+    const land = { stroke: false, fillColor: "#d9d2c0", fillOpacity: 1, ...FIXED, pane: "land" }
+    const shore = { color: "#8c8570", weight: 0.7, fill: false, ...FIXED }
+    for (const style of backdrop.land.length ? [land, shore] : []) L.polygon(toLatLngs(backdrop.land), style).addTo(map)
     for (const { polygons } of backdrop.regions) {
       L.polygon(toLatLngs(polygons), { color: "#222", weight: 1, fill: false, ...FIXED }).addTo(map)
     }
