@@ -48,6 +48,13 @@ def hull(shapes: Sequence[gpd.GeoSeries], margin_km: float) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame({"name": [ALL]}, geometry=[outline.buffer(max(margin_km * 1000, 1), 2)], crs=crs)
 
 
+def region_around(points: gpd.GeoSeries, margin_km: float) -> gpd.GeoDataFrame:
+    """What stands for regions where none are given, with a note that says so. Only a logbook needs a margin."""
+    margin = f", widened by {margin_km:g} km to hold whole logbook cells" if margin_km else ""
+    assume(f"No regions were given, so the one region is the convex hull of the records{margin}.")
+    return hull([points], margin_km)
+
+
 def read_land(name: str | None, inputs: Inputs, reading: Reading, around: gpd.GeoDataFrame) -> gpd.GeoDataFrame | None:
     """The land near the regions. A coast file may span the world, which no local projection can hold."""
     if name is None or (name in inputs.in_memory and len(inputs.in_memory[name].data) == 0):  # clipped to open sea
@@ -74,7 +81,6 @@ class Space:
             regions = choose(read_polygons(inputs.path(section.regions), section.reading), section.only)
         elif fallback is not None:
             regions = fallback
-            assume("The study has no regions, so its one region is the convex hull of its records.")
         else:
             raise InputError("The study has no regions. Give them with regions = ... under [space].")
         grid, land = (

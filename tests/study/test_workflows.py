@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 
@@ -77,3 +78,11 @@ def test_a_newer_study_is_refused(tmp_path):
     (tmp_path / "study.toml").write_text("format_version = 2\nnovelty = true")
     with pytest.raises(gp.InputError, match="Upgrade geoprawn"):
         gp.run(tmp_path)
+
+
+def test_a_logbook_with_no_regions_states_the_margin_of_its_region():
+    """The records span a square of about 111 km, and the margin adds a side of 80 km and a rounded corner to each."""
+    records = pd.DataFrame({"lon": [150, 151, 150, 151], "lat": [-0.5, -0.5, 0.5, 0.5], "days": 5})
+    results = gp.run(gp.Study(logbook={"file": records, "grid_minutes": 0}, space={"cell_km": 10}))
+    assert results.zones.area_km2 == pytest.approx([111**2 + 4 * 111 * 80 + 3 * 80**2], rel=0.03)
+    assert any("hull of the records, widened by 80 km" in note.text for note in results.notes)

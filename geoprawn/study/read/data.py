@@ -13,7 +13,7 @@ from geoprawn.io.biology import SpeciesBiology, read_biology
 from geoprawn.io.inputs import Inputs
 from geoprawn.io.months import stated_months
 from geoprawn.io.polygons import read_polygons
-from geoprawn.io.regions import Space, hull
+from geoprawn.io.regions import Space, region_around
 from geoprawn.logbook.read.located import LOGBOOK_MARGIN_KM, Logbook, read_logbook
 from geoprawn.months import months_text
 from geoprawn.movement.read.sections import StudyMovement, study_movement
@@ -101,9 +101,9 @@ def read_space(study: StudySettings, inputs: Inputs, survey: Survey | None, logg
     """The study's space, checked against the regions that its fishery names."""
     fallback = None
     if study.space.regions is None and survey is not None:
-        fallback = hull([survey.points], 0)
+        fallback = region_around(survey.points, 0)
     elif study.space.regions is None and logged is not None:
-        fallback = hull([logged], LOGBOOK_MARGIN_KM)
+        fallback = region_around(logged, LOGBOOK_MARGIN_KM)
     space = Space.read(study.space, inputs, fallback)
     for name in study.fishery.named_regions:
         if name not in space.zones.names:

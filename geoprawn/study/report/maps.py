@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import pandas as pd
 
@@ -155,18 +156,15 @@ def closure_map(results: StudyResults) -> Picture:
     """The proposals, over the first species' spawners or stock, or else over the effort or the bare regions."""
     assert results.zones is not None
     chart, pooled = results.chart_of(results.proposals), {m.variable: m for m in results.layers if m.group == ALL}
-    shown = [
-        (
-            _panel(results, pooled[columns[role]], f"{species}: {role}"),
-            _source(results),
-        )
+    stocks = (
+        (_panel(results, pooled[columns[role]], f"{species}: {role}"), _source(results))
         for species, columns in results.variables.items()
         for role in ("spawners", "stock")
         if role in columns
-    ]
-    shown += [(panel, f"The logbook's effort. {drawn}") for panel, drawn in _effort_panels(results)]
-    if shown:
-        draw, caption = partial(surface_maps, chart, [shown[0][0]], inches=_BESIDE_INCHES), shown[0][1]
+    )
+    efforts = ((panel, f"The logbook's effort. {drawn}") for panel, drawn in _effort_panels(results))
+    if shown := next(chain(stocks, efforts), None):
+        draw, caption = partial(surface_maps, chart, [shown[0]], inches=_BESIDE_INCHES), shown[1]
     else:
         draw = partial(site_maps, results.zones, results.land, chart.closures, {}, _BESIDE_INCHES)
         caption = "The regions. The study has no records to map."

@@ -22,7 +22,7 @@ from geoprawn.io.names import USUAL, key, letters, words
 from geoprawn.io.points import located
 from geoprawn.io.polygons import read_polygons
 from geoprawn.io.reading import Reading
-from geoprawn.io.regions import choose, hull, read_land
+from geoprawn.io.regions import choose, hull, read_land, region_around
 from geoprawn.io.table import Table, read_table
 from geoprawn.kriging.simulate import MOST_VALUES, as_replicates, simulate_surfaces
 from geoprawn.logbook.privacy import MIN_BOATS
@@ -308,32 +308,24 @@ def _mapped(request: _MapSettings, method: MappingMethod, reading: Reading, inpu
     )
 
 
-def _one_region(
-    request: _MapSettings, points: gpd.GeoSeries, margin_km: float, reading: Reading, inputs: Inputs
-) -> gpd.GeoDataFrame:
-    """What stands for regions where none are given."""
-    if request.domain is not None and inputs.has(request.domain):
-        domain = read_polygons(inputs.path(request.domain), reading.for_outlines(), named=False)
-        crs = local_crs(domain)
-        return gpd.GeoDataFrame({"name": [ALL]}, geometry=[dissolve(domain, crs)], crs=crs)
-    margin = f", widened by {margin_km:g} km to hold whole logbook cells" if margin_km else ""
-    assume(f"No regions were given, so the one region is the convex hull of the records{margin}.")
-    return hull([points], margin_km)
-
-
 def _zones(
     request: _MapSettings, points: gpd.GeoSeries, margin_km: float, reading: Reading, inputs: Inputs
 ) -> tuple[Zones, shapely.Geometry | None]:
     """The regions in their domain, and the land. A domain of all the records has this margin."""
-    if request.regions is None:
-        regions = choose(_one_region(request, points, margin_km, reading, inputs), request.only)
-    else:
-        regions = choose(read_polygons(inputs.path(request.regions), reading.for_polygons()), request.only)
     domain: gpd.GeoDataFrame | str | None = request.domain
-    if request.domain is not None and request.domain not in set(regions["name"]):
-        if inputs.has(request.domain):
-            domain = read_polygons(inputs.path(request.domain), reading.for_outlines(), named=False)
-        elif request.domain == ALL:
+    if request.regions is not None:
+        regions = read_polygons(inputs.path(request.regions), reading.for_polygons())
+    elif request.domain is not None and inputs.has(request.domain):
+        stated = read_polygons(inputs.path(request.domain), reading.for_outlines(), named=False)
+        crs, domain = local_crs(stated), None
+        regions = gpd.GeoDataFrame({"name": [ALL]}, geometry=[dissolve(stated, crs)], crs=crs)
+    else:
+        regions = region_around(points, margin_km)
+    regions = choose(regions, request.only)
+    if isinstance(domain, str) and domain not in set(regions["name"]):
+        if inputs.has(domain):
+            domain = read_polygons(inputs.path(domain), reading.for_outlines(), named=False)
+        elif domain == ALL:
             domain = hull([points, regions.geometry], margin_km)
     extent = domain if isinstance(domain, gpd.GeoDataFrame) else regions
     crs, land = local_crs(extent), read_land(request.land, inputs, reading, extent)
