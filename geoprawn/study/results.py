@@ -38,6 +38,14 @@ class CheckResults(SpatialResults):
     sites: dict[tuple[str, str], gpd.GeoSeries]
 
 
+@dataclass(frozen=True)
+class Unseen:
+    """The shares where no record shows the stock: of all its water, and of what a scenario closes or reopens."""
+
+    overall: float
+    inside: float
+
+
 @dataclass(kw_only=True, repr=False, eq=False)
 class StudyResults(MovementResults):
     """A study's maps and movement and, where it has biology, what its scenarios would do."""
@@ -52,6 +60,7 @@ class StudyResults(MovementResults):
     focus: tuple[str, str] | None = None  # the scenario and baseline that the headline compares
     units: dict[str, str] = field(default_factory=dict)  # of the maps, in words, by variable
     by_place: PlaceChanges | None = None
+    unseen: Unseen | None = None  # if a projected stock was mapped
 
     @property
     def proposals(self) -> dict[str, str]:

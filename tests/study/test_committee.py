@@ -21,6 +21,7 @@ from geoprawn.plots.style import finished, panels, png, wide_and_narrow
 from geoprawn.space.zones import Zones
 from geoprawn.study.report.doubts import doubts
 from geoprawn.study.report.who_pays import loss_sentence
+from geoprawn.study.results import Unseen
 from tests.app.driving import CHROMIUM
 from tests.making import STRIP, boxes, value, warned
 
@@ -117,9 +118,36 @@ def test_doubts_are_ranked_by_how_far_they_move_the_answer(rivals):
         "closure does less.",
         "If the fleet follows the stock keenly, the effect on cod spawners is 5.0 percentage points higher.",
     ]
+    # With 40% unseen, the closure may hold 1 / 0.6 times as much, and gain 6.7 points more. With 30%, 4.3 points.
+    what_ifs = {name: tables[name] for name in ("effects", "what_if")}
+    for share, place in ((0.4, 1), (0.3, 2)):
+        found = doubts(replace(rivals, tables=what_ifs, unseen=Unseen(0.05, share)))
+        assert found[place].startswith(f"No catch rate is known in {share:.0%} of the closure")
     # Taken from a median of 5%, those 8 points would make a loss of what is a gain.
     skewed = replace(rivals, tables=tables | {"effects": pd.DataFrame([about | {"change": 0.05}])})
     assert "the effect on cod spawners goes from +10.0% to +2.0%" in doubts(skewed)[0]
+
+
+@pytest.mark.parametrize(
+    ("space", "west_edge", "words"),
+    [
+        ({}, 150.9, "The survey does not cover (7[89]|8[0-2])% of the closure"),
+        ({"range": boxes({"a": (150, -20, 151, -19.5)})}, 150.9, None),
+        ({}, 150, "The survey does not cover 3[2-5]% of the water"),
+    ],
+)
+def test_a_survey_that_misses_the_eastern_third_is_a_doubt_unless_no_stock_lives_there(space, west_edge, words):
+    lon, lat = np.mgrid[150.025:151:0.05, -19.975:-19.5:0.05].reshape(2, -1)
+    tows = pd.DataFrame({"lon": lon, "lat": lat, "cpue": np.random.default_rng(0).normal(10, 0.5, len(lon))})
+    cod = {"stock": "cpue", "life_history": LIFE, "status": {"fishing_mortality": 0.3, "catch_t": 1000}}
+    surveyed = gp.Study(
+        space={"regions": boxes(STRIP), "cell_km": 4} | space,
+        survey={"file": tows},
+        species={"cod": cod},
+        simulation={"years": 2, "resolution": "regions", "replicates": 1},
+    )
+    found = doubts(gp.evaluate(surveyed, boxes({"a": (west_edge, -20, west_edge + 0.5, -19.5)})))
+    assert [bool(re.match(words, text)) for text in found if "survey" in text] == [True] * bool(words)
 
 
 def test_there_is_revenue_only_with_a_price(rivals):

@@ -1,9 +1,11 @@
 """The few things most to distrust in an answer, ranked by how far each could move it.
 
 The what-if runs, the sources of uncertainty and the check on other cells measure that distance. Where the model and
-its records disagree, it is taken to be the effect times the share by which they do.
+its records disagree, it is taken to be the effect times the share by which they do. Where the records
+do not reach, it is the change in the effect if that water were like the rest.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -19,6 +21,7 @@ from geoprawn.study.scenarios.tonnes import disagrees
 
 _MOST = 3
 _LEAST = 0.0005
+_NOTABLE, _MOSTLY = 0.1, 0.5  # of water that no record reaches
 _APART = (0.01, 0.25)  # a best estimate is far from the median beyond both: outright, and as a share
 # The source of uncertainty that a what-if is another view of.
 _TOPICS = {"spread": "movement", "fleet response": "fleet", "natural mortality": "biology"}
@@ -124,6 +127,27 @@ def _misfits(results: StudyResults, effect: pd.Series) -> Iterator[Doubt]:
             )
 
 
+def _unseen(results: StudyResults, effect: float, found: list[Doubt]) -> Iterator[Doubt]:
+    """An effect follows the closure's share of the stock, so it is out by as much as either side of that share is.
+
+    Of a closure that is mostly unseen, the effect is no measure, and the doubt comes first. The intervals of a map of
+    catch rates allow for unknown water, so this names the cause of the doubt on the maps, and takes its place.
+    """
+    if results.unseen is None or results.focus is None:
+        return
+    surveyed, plan = "survey" in results.settings, results.plan(results.focus[0])
+    topic, lacks = ("survey", "The survey does not cover") if surveyed else ("maps", "No catch rate is known in")
+    least = max((doubt.reach for doubt in found if doubt.topic == topic), default=0.0)
+    if (share := results.unseen.inside) > _NOTABLE:
+        reach = math.inf if share > _MOSTLY else effect * share / (1 - share)
+        ground = " and ".join(["the closure"] * bool(plan.closure) + ["the reopened ground"] * bool(plan.reopen))
+        text = f"{lacks} {share:.0%} of {ground}, so the stock there is unknown."
+        yield Doubt(topic, max(reach, least), text)
+    if (share := results.unseen.overall) > _NOTABLE and plan.is_spatial:
+        text = f"{lacks} {share:.0%} of the water, so how much of the stock lives there is unknown."
+        yield Doubt(topic, max(effect * share, least), text)
+
+
 def doubts(results: StudyResults) -> list[str]:
     """Sentences on the scenario in focus, the farthest-reaching first, and no two on one topic."""
     assert results.focus is not None
@@ -142,6 +166,7 @@ def doubts(results: StudyResults) -> list[str]:
         found += _what_ifs(own["what_if"], headline) if "what_if" in own else []
         found += _sources(results, own["uncertainty"]) if "uncertainty" in own else []
         found += _cells(results, own["resolution"]) if "resolution" in own else []
+    found = [*_unseen(results, headline["change"].abs().max(), found), *found]  # first, to win a tie
     by_topic: dict[str, str] = {}
     for doubt in sorted((doubt for doubt in found if doubt.reach >= _LEAST), key=lambda doubt: -doubt.reach):
         by_topic.setdefault(doubt.topic, doubt.text)

@@ -116,13 +116,9 @@ def first_screen(results: StudyResults) -> FirstScreen | None:
     plan = results.plan(results.focus[0])
     table = _status_table(results, plan.name) if "absolute_effects" in results.tables else None
     facts = [*_measures(results, plan), ("Fleet", _fleet(results, plan))]
-    if unknown := [float(layer.surface["unknown"].mean()) for layer in results.layers if "unknown" in layer.surface]:
-        facts.append(
-            (
-                "Stock",
-                f"Mapped from catch rates, with no survey. {max(unknown):.0%} of the water is unknown.",
-            )
-        )
+    if results.unseen is not None and "survey" not in results.settings:
+        unknown = f"{results.unseen.overall:.0%} of the water is unknown"
+        facts.append(("Stock", f"Mapped from catch rates, with no survey. {unknown}."))
     return FirstScreen(facts, table, doubts(results))
 
 

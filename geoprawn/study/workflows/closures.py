@@ -36,6 +36,7 @@ from geoprawn.study.read.settings import StudySettings
 from geoprawn.study.read.study import Study, open_study
 from geoprawn.study.results import StudyResults
 from geoprawn.study.scenarios.projection import Projection, project_study
+from geoprawn.study.workflows.unseen import unseen_water
 from geoprawn.survey.workflows.estimates import survey_tables
 from geoprawn.survey.workflows.kriging import survey_fractions
 
@@ -324,13 +325,16 @@ def evaluate_scenarios(
         layers, tables, datasets = ([], {}, {}) if brief else summarise_regions(data, closed)
         if brief and not coarse and closed is not None and (data.layers or data.logbook is not None):
             tables["overlap"] = _shares(data, [closed], pooled_only=True)[0]
-        pieces, projection = cut_study(data, areas), None
+        pieces, projection, unseen = cut_study(data, areas), None, None
         if data.species:
             reopened = {name: standing_areas(data)[name] for scenario in scenarios for name in scenario.reopen}
             check_known(data.catch_rates, data.fleet_logbooks, reopened | dict(areas))
             surveyed = [tables[name] for name in ("fractions", "overlap") if name in tables]
             projection = project_study(data, scenarios, areas, pieces, surveyed, brief, headline, coarse)
             tables, datasets = tables | projection.tables, datasets | {"trajectories": projection.trajectories}
+            if projection.focus is not None and not brief:
+                plan = next(scenario for scenario in scenarios if scenario.name == projection.focus[0])
+                unseen = unseen_water(data, plan, areas, tables)
         else:
             assume("No species has biology, so nothing was projected. Give a species a life_history or a biology.")
         moves = {} if brief else _moves_between(data, pieces, projection)
@@ -362,6 +366,7 @@ def evaluate_scenarios(
         focus=projection.focus if projection else None,
         units=_units(data),
         by_place=projection.by_place if projection else None,
+        unseen=unseen,
     )
 
 
