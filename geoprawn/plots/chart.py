@@ -20,7 +20,7 @@ from geoprawn.io.coast import coast
 from geoprawn.plots.labels import Spreader
 from geoprawn.plots.style import COLOURS, wrapped
 from geoprawn.space.grid import round_size
-from geoprawn.space.projection import LONLAT, lonlat_bounds, to_lonlat, unwrap
+from geoprawn.space.projection import LONLAT, lonlat_bounds, polygonal, to_lonlat, unwrap
 from geoprawn.space.zones import Zones, dissolve
 
 # Unsnapped, since snapping to pixels takes the foot off the L of a name such as LI.
@@ -121,7 +121,11 @@ class Chart:
         axes.spines[:].set_visible(True)
         self._ticks(axes)
         length = round_size((east - west) / 4000)
-        x, y = east - 0.05 * (east - west), south + 0.04 * (north - south)
+        margin, y = 0.05 * (east - west), south + 0.04 * (north - south)
+        x = min(  # the bar's right end, in whichever corner it hides less
+            (east - margin, west + margin + length * 1000),
+            key=lambda x: shapely.box(x - length * 1000, south, x, y + margin).intersection(self.zones.domain).area,
+        )
         axes.plot(
             [x - length * 1000, x],
             [y, y],
@@ -152,7 +156,9 @@ class Chart:
                 tag = {"facecolor": "white", "edgecolor": self._colours[name], "boxstyle": "square,pad=0.12"}
                 shapes[name] = area, {"bbox": tag}
         for index in np.argsort(-self.zones.area_km2) if 1 < len(self.zones.names) <= _MOST_NAMES else ():
-            shapes.setdefault(self.zones.names[index], (self.zones.polygons[index], {"path_effects": HALO}))
+            shapes.setdefault(
+                self.zones.names[index], (self._open_part(self.zones.polygons[index]), {"path_effects": HALO})
+            )
         names = []
         for name, (shape, style) in shapes.items():
             if (shown := shape.intersection(self.frame)).area > 0:
@@ -163,6 +169,11 @@ class Chart:
                 )
         outlines = [Bbox.from_extents(*area.bounds) for area in self.closures.values()]
         axes.add_artist(Spreader(axes, names, [scale], outlines))
+
+    def _open_part(self, region: shapely.Geometry) -> shapely.Geometry:
+        """Where a region's name will not be taken for a closure's: outside them, unless that leaves little of it."""
+        rest = polygonal(region.difference(shapely.union_all([shapely.Polygon(), *self.closures.values()])))
+        return rest if rest.area > region.area / 4 else region
 
     def _ticks(self, axes: Axes) -> None:
         """Ticks where round meridians and parallels cross the bottom and left edges."""

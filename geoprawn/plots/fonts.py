@@ -3,7 +3,9 @@
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
+from unicodedata import bidirectional
 
+import matplotlib
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
@@ -11,6 +13,8 @@ from matplotlib.text import Text
 
 from geoprawn.errors import listing
 from geoprawn.feedback import warn
+
+_LAYS_OUT_ANY_SCRIPT = (3, 11)
 
 
 def add_fallbacks(figure: Figure) -> None:
@@ -27,6 +31,8 @@ def add_fallbacks(figure: Figure) -> None:
         missing -= covered[best]
     for text in texts if families else ():
         text.set_fontfamily([*text.get_fontfamily(), *families])
+    if matplotlib.__version_info__ < _LAYS_OUT_ANY_SCRIPT and any(bidirectional(c) in ("R", "AL") for c in letters):
+        warn("This Matplotlib draws names in Arabic or Hebrew backwards. Install release 3.11 or later.")
     if missing:
         names = sorted({f"'{' '.join(text.get_text().split())}'" for text in texts if missing & set(text.get_text())})
         warn(

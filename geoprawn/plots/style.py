@@ -3,8 +3,9 @@
 import io
 import math
 import textwrap
+import unicodedata
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -24,6 +25,8 @@ WIDTH = 9.6  # inches
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 SCALE = "viridis"
 _LABEL_INCHES, _MARGIN_INCHES, _DPI = 0.18, 0.1, 110
+_FILLER = "\0"
+_LETTER_EMS, _Y_AXIS_INCHES, _SHORT_NAME = 0.6, 0.8, 12
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 10,
@@ -60,9 +63,37 @@ def panels(count: int, columns: int, aspect: float, width: float = WIDTH, **shar
     return figure, axes[:count]
 
 
+def _padded(text: str) -> str:
+    """Text as long as it is wide, since a Chinese, Japanese or Korean letter takes the room of two Latin ones."""
+    return "".join(letter + _FILLER * (unicodedata.east_asian_width(letter) in ("W", "F")) for letter in text)
+
+
 def wrapped(text: object, width: int = 34) -> str:
-    """A user's text as a label of up to three lines."""
-    return textwrap.fill(str(text), width, max_lines=3, placeholder="…")
+    """A user's text as a label of up to three lines, each no wider than `width` Latin letters.
+
+    >>> wrapped("north bank", 6).split(), wrapped("東京湾北部", 6).split()
+    (['north', 'bank'], ['東京湾', '北部'])
+    """
+    lines = textwrap.wrap(_padded(str(text)), width)
+    if len(lines) > 3:  # not by textwrap, which drops the whole of a last word, and so of a script without spaces
+        lines[2:] = [lines[2][: width - 1] + "…"]
+    return "\n".join(lines).replace(_FILLER, "").rstrip()
+
+
+def name_ticks(axes: Sequence[Axes], names: Sequence[str], size: float = 8) -> None:
+    """Name the places 0, 1, 2... on the panels' x axes. Crowded names slant, and the figure grows to hold them."""
+    figure, place = axes[0].get_figure(), axes[0].get_subplotspec()
+    assert isinstance(figure, Figure) and place is not None
+    rows, columns = place.get_gridspec().get_geometry()
+    letter_inches, longest = _LETTER_EMS * size / 72, max(len(_padded(name)) for name in names)
+    room = int((figure.get_figwidth() - _Y_AXIS_INCHES) / columns / len(names) / letter_inches) - 1
+    style: dict[str, Any] = {"size": size}
+    if room < min(longest, _SHORT_NAME):
+        style |= {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if room > 1 else {"rotation": 90}
+        room = 2 * _SHORT_NAME
+        figure.set_figheight(figure.get_figheight() + rows * min(longest, room) * letter_inches / math.sqrt(2))
+    for panel in axes:
+        panel.set_xticks(range(len(names)), [wrapped(name, room) for name in names], **style)
 
 
 def finished(draw: Callable[[], Figure], simulated: bool) -> Figure:

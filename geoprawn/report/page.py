@@ -17,6 +17,9 @@ from geoprawn.report.numbers import number
 
 _MOST_ROWS = 600
 _NUMERIC = re.compile(r"[-+−<>]?[\d.,]+(e[-+]\d+)?(%| t)?( \(.*\)| → .*)?|–|")
+# A name in a script that runs from right to left, with any number that ends it.
+_LEFTWARD = r"[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]+"
+_LEFTWARD_NAME = re.compile(rf"{_LEFTWARD}(?:[ _\-\d]+{_LEFTWARD})*(?:[ _-]?\d+(?![\d%]|[.,]\d))?")
 _LETTER_EMS, _PADDING_EMS = 0.6, 1.1  # a cell's width, in a wide font
 
 
@@ -131,7 +134,16 @@ class Page:
         return [block for block in self.blocks if isinstance(block, Picture)]
 
 
+def _in_order(value: object) -> object:
+    """Text with a left-to-right mark after each Arabic or Hebrew name, which would else turn the figures after it."""
+    if type(value) is str and not value.isascii():  # a subclass is finished HTML
+        return _LEFTWARD_NAME.sub("\\g<0>\u200e", value)
+    return value
+
+
 def render(template: str, **values: object) -> str:
     """The HTML of ``page.html`` or ``notebook.html``. Every piece of text is escaped."""
-    environment = Environment(loader=PackageLoader("geoprawn.report", ""), autoescape=True, trim_blocks=True)
+    environment = Environment(
+        loader=PackageLoader("geoprawn.report", ""), autoescape=True, trim_blocks=True, finalize=_in_order
+    )
     return environment.get_template(template).render(values, version=__version__).lstrip()

@@ -1,6 +1,7 @@
 """GeoJSON follows RFC 7946, netCDF maps follow CF, and figures show names in any script."""
 
 import json
+from itertools import pairwise
 
 import geopandas as gpd
 import netCDF4
@@ -19,7 +20,8 @@ from geoprawn.design.outline import geojson_text
 from geoprawn.feedback import collect_notes
 from geoprawn.io.netcdf import write_cf_netcdf
 from geoprawn.plots import fonts
-from geoprawn.plots.style import finished
+from geoprawn.plots.style import finished, name_ticks, panels
+from geoprawn.report.page import Page, render
 from geoprawn.space.antimeridian import for_geojson
 from geoprawn.space.grid import Grid, as_surface
 from geoprawn.space.projection import local_crs
@@ -117,3 +119,23 @@ def test_one_warning_names_text_that_no_font_can_draw(only_font, cli, tmp_path):
     printed = cli("stations regions.geojson --sites 10 --out out")
     assert printed.count("Warning: No installed font can draw text such as '虎', so") == 1
     assert "No installed font" in (tmp_path / "out" / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(("name", "slant"), [("Reef", 0), ("海" * 6, 45), ("Залив Петра Великого", 45)])
+def test_names_along_an_axis_slant_rather_than_collide(only_font, name, slant):
+    def draw():
+        figure, axes = panels(3, 3, 0.7)
+        name_ticks(axes, [name] * 5)
+        return figure
+
+    (figure := finished(draw, False)).draw_without_rendering()
+    labels = figure.axes[0].get_xticklabels()
+    assert {label.get_rotation() for label in labels} == {slant}
+    assert slant or not any(a.get_window_extent().overlaps(b.get_window_extent()) for a, b in pairwise(labels))
+    assert figure.axes[0].bbox.height > 1.8 * figure.dpi
+
+
+def test_figures_after_an_arabic_name_keep_their_order():
+    """By Unicode's bidirectional algorithm, a left-to-right mark ends the name's run."""
+    html = render("page.html", page=Page(["In البحر 2, −5% and خليج عدن 38%"]))
+    assert "In البحر 2\u200e, −5% and خليج عدن\u200e 38%" in html

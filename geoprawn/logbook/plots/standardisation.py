@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy import stats
 
-from geoprawn.plots.style import COLOURS, SCALE, WIDTH, panels, wrapped
+from geoprawn.plots.style import COLOURS, SCALE, WIDTH, name_ticks, panels, wrapped
 
 MOST_SERIES = 12
 _GREY = COLOURS[7]
@@ -21,7 +21,7 @@ def timeline(table: pd.DataFrame, by: Sequence[str], year_start: int = 1) -> tup
     lower = {name.lower(): name for name in by}
     first = lower.get("year", by[0])
     if not pd.api.types.is_numeric_dtype(table[first]):
-        return table[first].map(lambda label: wrapped(label, 14)).astype(str), [name for name in by if name != first]
+        return table[first].astype(str), [name for name in by if name != first]
     part = next((name for name in _STEPS if name in lower and "year" in lower), None)
     x = table[first].astype(float)
     if part and pd.api.types.is_numeric_dtype(table[lower[part]]):
@@ -41,7 +41,12 @@ def _line(axes: Axes, x: pd.Series, y: pd.Series, **style: object) -> None:
         axes.ticklabel_format(axis="x", useOffset=False)
     else:
         axes.plot(list(x), y, "o", ms=4, **style | {"linestyle": "none"})  # type: ignore[arg-type]
-        axes.tick_params(axis="x", rotation=60 if len(x) > 8 else 0)
+
+
+def _fit_names(axes: Sequence[Axes], x: pd.Series) -> None:
+    """Make room for the names along an axis that is not of numbers."""
+    if not pd.api.types.is_numeric_dtype(x):
+        name_ticks(axes, [label.get_text() for label in axes[0].get_xticklabels()])
 
 
 def _with_interval(axes: Axes, x: pd.Series, rows: pd.DataFrame, column: str, label: str) -> None:
@@ -56,12 +61,14 @@ def index_figure(index: pd.DataFrame, x: pd.Series, rest: list[str]) -> Figure:
     for panel, (names, rows) in zip(axes, series, strict=True):
         _line(panel, x[rows.index], rows["nominal"], color=COLOURS[1], linestyle="--", linewidth=1, label="nominal")
         _with_interval(panel, x[rows.index], rows, "index", "standardised")
-        panel.set_title(wrapped(", ".join(map(str, names))))
-        panel.tick_params(labelbottom=True)
+        parts = (name if isinstance(name, str) else f"{by} {name}" for by, name in zip(rest, names, strict=True))
+        panel.set_title(wrapped(", ".join(parts)))
+    _fit_names(axes, x)
     # One wide interval must not flatten the rest.
     top = min(index[["upper", "nominal"]].max(axis=None), 2 * index[["index", "nominal"]].max(axis=None))
-    axes[0].set(ylim=(0, 1.08 * top), ylabel="Relative catch rate (mean 1)")
-    axes[0].legend(loc="lower left", ncols=2)
+    axes[0].set_ylim(0, 1.08 * top)
+    figure.supylabel("Relative catch rate (mean 1)", size=9)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
 
 
@@ -75,6 +82,7 @@ def influence_figure(nominal: pd.Series, steps: pd.DataFrame, x: pd.Series) -> F
         _line(panel, x, after, color=COLOURS[0], label="after it")
         panel.set_title(f"{wrapped(term, 30)}: up to {np.abs(after / before - 1).max():.1%}")
         before = after
+    _fit_names(axes, x)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     figure.supylabel("Relative catch rate", size=9)
     return figure
@@ -89,6 +97,7 @@ def moves_figure(nominal: pd.Series, steps: pd.DataFrame, x: pd.Series) -> Figur
         _line(axes, x, after / before - 1, label=" " + wrapped(term, 24), linewidth=1.2, **style)
     axes.axhline(0, color="black", linewidth=0.6)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
+    _fit_names([axes], x)
     axes.set_ylabel("Change to the index")
     figure.legend(loc="outside right upper")
     return figure
@@ -97,7 +106,8 @@ def moves_figure(nominal: pd.Series, steps: pd.DataFrame, x: pd.Series) -> Figur
 def power_figure(power: pd.DataFrame) -> Figure:
     """Fishing power by year."""
     figure, (axes,) = panels(1, 1, 0.38, WIDTH * 0.75)
-    _with_interval(axes, timeline(power, ["year"])[0], power, "power", "")
+    _with_interval(axes, x := timeline(power, ["year"])[0], power, "power", "")
+    _fit_names([axes], x)
     axes.axhline(1, color=_GREY, linewidth=0.6)
     axes.set_ylim(min(axes.get_ylim()[0], 0.95), max(axes.get_ylim()[1], 1.05))
     axes.set_ylabel(f"Fishing power against {power['year'].iloc[0]}")
@@ -123,7 +133,8 @@ def residual_figure(residuals: pd.DataFrame, along: pd.Series) -> Figure:
     quantiles.set(xlabel="Normal quantile", ylabel="Residual", title="Tails: points on the line are good")
     limits = residuals["residual"].groupby(along, observed=True).quantile([0.05, 0.5, 0.95]).unstack()
     limits = limits.set_axis(["lower", "median", "upper"], axis=1).rename_axis("x").reset_index()
-    _with_interval(trend, timeline(limits, ["x"])[0], limits, "median", "")
+    _with_interval(trend, x := timeline(limits, ["x"])[0], limits, "median", "")
+    _fit_names([trend], x)
     trend.set(xlabel=wrapped(along.name), ylabel="Residual", title="The median and the middle 90%")
     for axes in (spread, trend):
         axes.axhline(0, color="black", linewidth=0.6)

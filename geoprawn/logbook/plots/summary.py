@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from geoprawn.plots.chart import Chart, outline
-from geoprawn.plots.style import COLOURS, SCALE, WIDTH, panels, wrapped
+from geoprawn.plots.style import COLOURS, SCALE, WIDTH, name_ticks, panels, wrapped
 
 _SOURCES = ("logbook", "landings", "filled", "recreational")
 
@@ -49,6 +49,8 @@ def yearly_figure(series: Mapping[str, pd.DataFrame]) -> Figure:
         if numeric:
             panel.xaxis.set_major_locator(MaxNLocator(7, integer=True, min_n_ticks=1))
             panel.ticklabel_format(axis="x", useOffset=False)
+        else:
+            name_ticks([panel], list(years))
         if len(bars) > 1:
             panel.legend(bars, [" " + wrapped(name, 24) for name in parts], ncols=4, loc="upper left", fontsize=8)
     return figure

@@ -1,14 +1,13 @@
 """Figures of the checks on a projection."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from geoprawn.plots.style import COLOURS, WIDTH, panels, wrapped
+from geoprawn.plots.style import COLOURS, WIDTH, name_ticks, panels, wrapped
 
 _ALONE_INCHES = 5.4  # of a panel whose labels would collide if a phone made it narrower
 
@@ -47,14 +46,10 @@ def survey_check_figure(table: pd.DataFrame) -> Figure:
             panel.vlines(x, shown["lower"], shown["upper"], COLOURS[0], linewidth=0.8)
             panel.plot(x, shown["surveyed"], "o", color=COLOURS[0], markersize=2.5)
             panel.plot(x, shown["modelled"], "_-", color=COLOURS[1], markersize=12 if len(x) == 1 else 0)
-        crowded = len(regions) * min(max(map(len, regions)), 10) > 13.5 * width / min(len(groups), 2)
-        slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-        panel.set_xticks(
-            range(len(regions)), [wrapped(name, 24 if crowded else 10) for name in regions], size=7, **slant
-        )
         panel.yaxis.set_major_locator(MaxNLocator(5))
         panel.yaxis.set_major_formatter(PercentFormatter(1, 0))
         panel.set(title=wrapped(f"{species} {variable}"), xlim=(-0.6, len(regions) - 0.4))
+    name_ticks(axes, regions, 7)
     axes[0].set_ylim(0, None)
     figure.supylabel("Share of the whole", size=9)
     months = ", ".join(map(str, sorted(table["month"].dropna().unique())))

@@ -26,7 +26,7 @@ class ChangeMap:
     """One map: a change by polygon. Maps with the same `subject` share a scale."""
 
     chart: Chart
-    title: str
+    title: Sequence[str]  # in parts, each of which starts a line
     subject: str
     polygons: np.ndarray
     values: Floats
@@ -56,7 +56,8 @@ def change_maps(maps: Sequence[ChangeMap], columns: int) -> Figure:
         )
         cells.set_transform(panel.transData)
         panel.add_collection(cells)
-        shown.chart.draw(panel, shown.title)
+        shown.chart.draw(panel)
+        panel.set_title("\n".join(wrapped(part, 30) for part in shown.title))
         panel.set_facecolor("#dfe5ea")  # so that water with no value differs from water with no change
         bar = figure.colorbar(cells, ax=panel, label=wrapped(shown.unit, 40), shrink=0.75, aspect=25, extend="both")
         ticks = reach * np.array([-1, -0.5, -0.1, 0, 0.1, 0.5, 1])

@@ -86,10 +86,10 @@ def _map_blocks(results: StudyResults) -> list[Block]:
     unit = results.fishery.effort_unit
     maps, unit = [], f"{unit} effort per km²" if unit == RELATIVE_EFFORT else f"{unit} per km² a year"
     for scenario, name in names.items():
-        chart, whose = results.chart_of([scenario]), f"{name}: " * (len(names) > 1)
-        maps.append(ChangeMap(chart, f"{whose}change in effort", "", changes.fished, changes.effort[scenario], unit))
+        chart, whose = results.chart_of([scenario]), [name] * (len(names) > 1)
+        maps.append(ChangeMap(chart, [*whose, "change in effort"], "", changes.fished, changes.effort[scenario], unit))
         for species, tonnes in zip(runs["species"].values.tolist(), changes.biomass_t[scenario], strict=True):
-            title = f"{whose}change in {species}"
+            title = [*whose, f"change in {species}"]
             maps.append(ChangeMap(chart, title, species, changes.places, 1000 * tonnes, "kg per km²"))
     caption = (
         f"Where the effort goes, as a mean of all years, and where the stock gains by year {runs.sizes['year']}, at "
@@ -100,7 +100,7 @@ def _map_blocks(results: StudyResults) -> list[Block]:
         caption += f" {what} shown only in the logbook's squares that enough boats fished."
     if len(maps) > _MOST_MAPS:
         caption += f" Only the first {_MOST_MAPS} maps are drawn."
-    draw = partial(change_maps, maps[:_MOST_MAPS], 2 if len(maps) == 2 * len(names) else 3)
+    draw = partial(change_maps, maps[:_MOST_MAPS], 2 if len(maps) // len(names) in (2, 4) else 3)
     return [Picture("map changes", draw, caption, results.simulated)]
 
 

@@ -25,6 +25,7 @@ _SEX_COLOURS = {"female": COLOURS[1], "male": COLOURS[0]}
 _MOST_PIES = 200
 _MOST_SLICES = 6
 _MOST_LABELS = 150
+_TITLE = 24  # the letters that fit over one of four panels abreast
 
 
 def grid_of(count: int, aspect: float, **shared: bool) -> tuple[Figure, list]:
@@ -43,7 +44,7 @@ def variograms(fits: Mapping[str, KrigingModel]) -> Figure:
             empirical.distance_km, empirical.semivariance, 4 + 30 * empirical.pairs / empirical.pairs.max(), COLOURS[0]
         )
         panel.plot(distance, kriged.variogram.semivariance(distance), color=COLOURS[1])
-        panel.set(title=wrapped(title), xlim=(0, None), ylim=(0, None))
+        panel.set(title=wrapped(title, _TITLE), xlim=(0, None), ylim=(0, None))
         panel.locator_params(nbins=4)
     figure.supxlabel("distance (km)", size=9)
     figure.supylabel("semivariance", size=9)
@@ -63,7 +64,7 @@ def left_out(fits: Mapping[str, KrigingModel]) -> Figure:
             roots = (lambda value: np.sign(value) * np.sqrt(np.abs(value)), lambda root: root * np.abs(root))
             panel.set_xscale("function", functions=roots)
             panel.set_yscale("function", functions=roots)
-        panel.set_title(wrapped(title))
+        panel.set_title(wrapped(title, _TITLE))
         panel.locator_params(nbins=3)
     figure.supxlabel("estimate from the other sites", size=9)
     figure.supylabel("observed", size=9)
@@ -138,8 +139,7 @@ def length_frequencies(table: pd.DataFrame) -> Figure:
         for sex, counts in rows.groupby("sex"):
             shares = np.bincount(place[counts.index], 100 * counts["n"] / rows["n"].sum(), len(edges) - 1)
             handles[sex] = panel.stairs(shares, edges, color=_SEX_COLOURS.get(sex, COLOURS[7]), linewidth=1.3)
-        panel.set_title(f"{wrapped(region, 22)} (n = {rows['n'].sum():,.0f})")
-        panel.tick_params(labelbottom=True)
+        panel.set_title(f"{wrapped(region, _TITLE)}\nn = {rows['n'].sum():,.0f}")
     figure.legend(handles.values(), handles, loc="outside upper right", ncols=3)
     figure.supxlabel("length (mm)", size=9)
     figure.supylabel("% of animals", size=9)
@@ -155,8 +155,8 @@ def maturity_curves(table: pd.DataFrame) -> Figure:
         for row, colour in zip(rows.itertuples(), colormaps["viridis"](np.linspace(0, 0.85, len(rows))), strict=True):
             label = "all months" if pd.isna(row.month) else MONTHS[int(row.month) - 1]
             panel.plot(length, maturity(length, row.constant, row.slope), color=colour, label=label)
-        panel.set(title=wrapped(name), xlabel="length (mm)", ylabel="share mature", ylim=(0, 1))
-        panel.legend()
+        panel.set(title=wrapped(name, _TITLE), xlabel="length (mm)", ylabel="share mature", ylim=(0, 1))
+        panel.legend(loc="upper left", fontsize=7, ncols=-(-len(rows) // 6))
     return figure
 
 
