@@ -40,6 +40,16 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(words[:most]) + rest
 
 
+def all_of(items: Iterable[object], most: int = 8) -> str:
+    """A `listing` for a sentence, whose last item follows "and".
+
+    >>> all_of(["cod"]), all_of(["cod", "ling", "hake"])
+    ('cod', 'cod, ling and hake')
+    """
+    words = [str(item) for item in items]
+    return f"{listing(words[:-1], most)} and {words[-1]}" if 1 < len(words) <= most else listing(words, most)
+
+
 def suggest(word: str, choices: Iterable[object]) -> str:
     """A sentence that offers the nearest choice, or else lists them.
 

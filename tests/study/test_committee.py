@@ -123,6 +123,8 @@ def test_doubts_are_ranked_by_how_far_they_move_the_answer(rivals):
     for share, place in ((0.4, 1), (0.3, 2)):
         found = doubts(replace(rivals, tables=what_ifs, unseen=Unseen(0.05, share)))
         assert found[place].startswith(f"No catch rate is known in {share:.0%} of the closure")
+    close = tables["what_if"].head(2).assign(change=[0.1004, 0.0846])  # which the table shows as 10.0% and 8.5%
+    assert "1.5 percentage points" in doubts(replace(rivals, tables=what_ifs | {"what_if": close}))[0]
     # Taken from a median of 5%, those 8 points would make a loss of what is a gain.
     skewed = replace(rivals, tables=tables | {"effects": pd.DataFrame([about | {"change": 0.05}])})
     assert "the effect on cod spawners goes from +10.0% to +2.0%" in doubts(skewed)[0]
@@ -131,9 +133,9 @@ def test_doubts_are_ranked_by_how_far_they_move_the_answer(rivals):
 @pytest.mark.parametrize(
     ("space", "west_edge", "words"),
     [
-        ({}, 150.9, "The survey does not cover (7[89]|8[0-2])% of the closure"),
+        ({}, 150.9, "The surveyed ground leaves out (7[89]|8[0-2])% of the closure"),
         ({"range": boxes({"a": (150, -20, 151, -19.5)})}, 150.9, None),
-        ({}, 150, "The survey does not cover 3[2-5]% of the water"),
+        ({}, 150, "The surveyed ground leaves out 3[2-5]% of the water"),
     ],
 )
 def test_a_survey_that_misses_the_eastern_third_is_a_doubt_unless_no_stock_lives_there(space, west_edge, words):
@@ -148,6 +150,16 @@ def test_a_survey_that_misses_the_eastern_third_is_a_doubt_unless_no_stock_lives
     )
     found = doubts(gp.evaluate(surveyed, boxes({"a": (west_edge, -20, west_edge + 0.5, -19.5)})))
     assert [bool(re.match(words, text)) for text in found if "survey" in text] == [True] * bool(words)
+
+
+def test_a_lone_region_does_not_give_the_whole_stock_a_second_value(rivals):
+    def areas(results):
+        (section,) = (section for section in results.page().sections if section.title == "By area")
+        return set(section.blocks[1].frame["area"])
+
+    table = rivals.tables["by_area"]
+    alone = replace(rivals, tables=rivals.tables | {"by_area": table[~table["area"].isin(["middle", "east"])]})
+    assert areas(rivals) >= set(STRIP) and areas(alone) == set(rivals.closures)
 
 
 def test_there_is_revenue_only_with_a_price(rivals):

@@ -1,6 +1,6 @@
 """The report's account of what the model takes for granted."""
 
-from geoprawn.errors import listing
+from geoprawn.errors import all_of
 from geoprawn.report.page import Block, Section, TableBlock
 from geoprawn.simulation.model import OperatingModel
 from geoprawn.simulation.settings import MOST_EFFORT_FOR_QUOTA
@@ -29,7 +29,7 @@ def _stock_text(model: OperatingModel, stated_range: bool) -> str:
         )
     if males := [stock.name for stock in model.species if stock.males_only]:
         shared += (
-            f" Only the males of {listing(males)} are caught and modelled. However few are left, they are taken to "
+            f" Only the males of {all_of(males)} are caught and modelled. However few are left, they are taken to "
             "fertilise every female."
         )
     surveyed = "the surveyed part of the regions, or all of them where no survey outlines it"

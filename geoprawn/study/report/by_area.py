@@ -22,9 +22,14 @@ def by_area_section(results: StudyResults) -> Section:
     table = results.tables["by_area"]
     year, regions = table["year"].max(), results.datasets["trajectories"]["region"].values.tolist()
     last = table[table["year"] == year].set_index("area")
+    lived_in = last.index[last.index.isin(regions) & (last["biomass_t"] > 0)].unique()
+    if len(lived_in) == 1:  # its row would be the whole stock's again, as a mean beside the answer's median
+        last = last[~last.index.isin(regions)]
+    if last.empty:
+        return Section("By area", [])
     scenario, baseline = results.focus or (last["scenario"].iloc[0], None)
     compared = baseline in set(last["scenario"])
-    text = f"Year {year} under '{scenario}', as means over the replicates."
+    text = f"Year {year} under '{scenario}', as means over the replicates, where the answer is a median."
     if compared:
         text += f" Brackets hold the change from '{baseline}'."
     if last["spawners"].notna().any():
@@ -32,7 +37,7 @@ def by_area_section(results: StudyResults) -> Section:
     text += f" Effort is in {results.fishery.effort_unit}."
     if OUTSIDE in last.index:
         text += f" '{OUTSIDE}' is the water beyond the regions."
-    if not last.index.isin(regions).all():
+    if last.index.isin(regions).any() and not last.index.isin(regions).all():
         text += " A closure's row overlaps those of the regions."
     blocks: list[Block] = [f"{text} by_area.csv has every scenario and year."]
     for species, rows in last.groupby("species", sort=False):

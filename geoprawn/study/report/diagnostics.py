@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from geoprawn.errors import listing
+from geoprawn.errors import all_of
 from geoprawn.report.numbers import change
 from geoprawn.report.page import Block, Picture, Section, TableBlock
 from geoprawn.study.plots.diagnostics import sources_figure
@@ -52,7 +52,7 @@ def _source_blocks(results: StudyResults) -> list[Block]:
         sentences.append(text + ".")
     silent = [_SOURCES[name][0] for name, rows in table.groupby("source", sort=False) if not rows["sd"].any()]
     if silent:
-        sentences.append(f"No uncertainty was given for {listing(silent)}, so the intervals leave that out.")
+        sentences.append(f"No uncertainty was given for {all_of(silent)}, so the intervals leave that out.")
     sentences += _assumed_errors(results)
     if is_conditioned(results):
         sentences.append(

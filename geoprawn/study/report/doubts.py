@@ -136,7 +136,7 @@ def _unseen(results: StudyResults, effect: float, found: list[Doubt]) -> Iterato
     if results.unseen is None or results.focus is None:
         return
     surveyed, plan = "survey" in results.settings, results.plan(results.focus[0])
-    topic, lacks = ("survey", "The survey does not cover") if surveyed else ("maps", "No catch rate is known in")
+    topic, lacks = ("survey", "The surveyed ground leaves out") if surveyed else ("maps", "No catch rate is known in")
     least = max((doubt.reach for doubt in found if doubt.topic == topic), default=0.0)
     if (share := results.unseen.inside) > _NOTABLE:
         reach = math.inf if share > _MOSTLY else effect * share / (1 - share)

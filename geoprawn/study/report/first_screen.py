@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from geoprawn.errors import listing
+from geoprawn.errors import all_of
 from geoprawn.report.numbers import change, interval_label, number, signed, with_limits
 from geoprawn.report.page import FirstScreen, TableBlock
 from geoprawn.simulation.settings import Closure, Scenario
@@ -44,7 +44,7 @@ def _measures(results: StudyResults, plan: Scenario) -> list[tuple[str, str]]:
         keeping = f" {100 * plan.compliance:g}% of the effort keeps out." if plan.compliance < 1 else ""
         facts.append(("Closed", f"{'; '.join(closed)}.{keeping}"))
     if plan.reopen:
-        facts.append(("Reopened", f"{listing(plan.reopen)}."))
+        facts.append(("Reopened", f"{all_of(plan.reopen)}."))
     if plan.end_season_at:
         facts.append(("Season", f"It ends once effort reaches {plan.end_season_at:,.0f}."))
     if plan.rule:
@@ -105,7 +105,7 @@ def _status_table(results: StudyResults, scenario: str) -> TableBlock:
         f"{interval_label(results.level).strip()}. Each figure is a median of its own."
     )
     if males := [name for name in species if results.mature(name) == "mature males"]:
-        caption += f" Catching males of {listing(males)} costs no recruits, so their MSY level is only a stand-in."
+        caption += f" Catching males of {all_of(males)} costs no recruits, so their MSY level is only a stand-in."
     return TableBlock(pd.DataFrame(shown), caption)
 
 

@@ -115,12 +115,12 @@ def _mortality_text(performance: pd.DataFrame, compared: list[str]) -> list[Bloc
     rows = performance[performance["metric"] == "fishing_mortality"]
     if rows.empty:
         return []
-    text = "F is the fishing mortality of the whole stock, weighted by biomass. On fished ground it can be far higher."
+    text = "F is the fishing mortality of the whole stock, weighted by biomass."
     for scenario in compared:
         rates = rows.loc[rows["scenario"] == scenario, ["species", "estimate"]].to_numpy()
         each = " and ".join(f"{number(value)} a year for {species}" for species, value in rates)
         text += f" Under '{scenario}' it is {each}."
-    return [text]
+    return [f"{text} On fished ground it can be far higher."]
 
 
 def _effort_text(results: StudyResults, scenario: str, effort: float) -> str:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from geoprawn.errors import listing
+from geoprawn.errors import all_of
 from geoprawn.months import months_text
 from geoprawn.report.numbers import change, fixed, interval_label, percent, with_limits
 from geoprawn.simulation.settings import Closure
@@ -21,7 +21,7 @@ def when(closure: Closure) -> str:
     "in Mar–May, to the fleet 'main' only"
     """
     months, fleets = months_text(closure.months), [f"'{name}'" for name in closure.fleets or ()]
-    whom = [f"to the fleet{'s' * (len(fleets) > 1)} {listing(fleets)} only"] if fleets else []
+    whom = [f"to the fleet{'s' * (len(fleets) > 1)} {all_of(fleets)} only"] if fleets else []
     conditions = closure.model_copy(update={"fleets": None}).conditions
     return ", ".join([months if months == "all year" else f"in {months}", *conditions, *whom])
 
@@ -128,8 +128,8 @@ def _rivals(results: StudyResults) -> str:
 def _collapse(results: StudyResults, species: str) -> str:
     """Where a quota often collapses a stock, a ratio of what is left misleads. So this gives the levels instead."""
     rows = results.tables["collapse"].query("species == @species and scenario in @results.focus")
-    shares = listing(f"{row.p_collapse:.0%} of the replicates of '{row.scenario}'" for row in rows.itertuples())
-    levels = listing(
+    shares = all_of(f"{row.p_collapse:.0%} of the replicates of '{row.scenario}'" for row in rows.itertuples())
+    levels = all_of(
         f"{with_limits(level, lower, upper, show=percent)} under '{name}'"
         for name, level, lower, upper in rows[["scenario", "spawners", "lower", "upper"]].to_numpy()
     )

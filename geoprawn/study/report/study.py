@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from geoprawn.biology.parameters import Biology
-from geoprawn.errors import listing
+from geoprawn.errors import all_of
 from geoprawn.io.biology import illustrative_label
 from geoprawn.movement.report import movement_blocks
 from geoprawn.report.numbers import interval_label, number, percent, with_limits
@@ -52,7 +52,7 @@ def overlap_sentences(results: StudyResults) -> list[str]:
         subject = (
             f"The closed area '{name}'" if results.command == "run" or name in results.proposals else "The closure"
         )
-        sentences.append(f"{subject} ({number(rows['area_km2'].iloc[0])} km²) holds {listing(shares)}.")
+        sentences.append(f"{subject} ({number(rows['area_km2'].iloc[0])} km²) holds {all_of(shares)}.")
     return sentences[: max(_MOST_SENTENCES, len(results.proposals))]
 
 

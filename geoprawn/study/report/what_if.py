@@ -40,7 +40,7 @@ def shifts(rows: pd.DataFrame) -> pd.DataFrame:
     """One scenario's rows of ``what_if.csv``, with the `best` estimate of each change and the `shift` from it."""
     keys = ["species", "metric"]
     rows = rows.join(rows[rows["assumption"] == BEST].set_index(keys)["change"].rename("best"), on=keys)
-    return rows.assign(shift=(rows["change"] - rows["best"]).abs())
+    return rows.assign(shift=(rows["change"].round(3) - rows["best"].round(3)).abs().round(3))  # as the table has them
 
 
 def _greatest_shifts(rows: pd.DataFrame) -> list[str]:

@@ -5,7 +5,7 @@ from itertools import groupby
 
 import pandas as pd
 
-from geoprawn.errors import listing
+from geoprawn.errors import all_of
 from geoprawn.report.numbers import change, interval_label, number, percent, with_limits
 from geoprawn.report.page import Block, Picture, Section, TableBlock
 from geoprawn.settings import ALL
@@ -120,7 +120,7 @@ def _fleet_blocks(results: StudyResults) -> list[Block]:
     if rows.empty:
         return []
     ports = {
-        name: f"{name}, from {listing(named, 3)}"
+        name: f"{name}, from {all_of(named, 3)}"
         for name, fleet in zip(fishery.fleet_names, fishery.fleets, strict=True)
         if (named := [port.name for port in fleet.ports if port.name])
     }

@@ -107,7 +107,7 @@ def _design_blocks(design: pd.DataFrame, results: SpatialResults) -> list[Block]
     shown, pooled = shown.rename(columns=names), design["group"] == ALL
     first = (design["stratum"] == ALL) & (pooled | (not pooled.any()))
     method = "Stratified means" if "stratum" in shown else "Plain means, which hold if the sites were placed at random"
-    caption = f"{method}. Brackets hold the {interval_label(results.level).strip()}."
+    caption = f"{method}. Only sites in the domain count. Brackets hold the {interval_label(results.level).strip()}."
     rest = [TableBlock(shown[~first], "Each stratum and survey", folded=True)] if not first.all() else []
     return [TableBlock(shown[first].drop(columns="stratum", errors="ignore"), caption), *rest]
 
