@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -61,8 +62,17 @@ def change_maps(maps: Sequence[ChangeMap], columns: int) -> Figure:
         panel.set_facecolor("#dfe5ea")  # so that water with no value differs from water with no change
         bar = figure.colorbar(cells, ax=panel, label=wrapped(shown.unit, 40), shrink=0.75, aspect=25, extend="both")
         ticks = reach * np.array([-1, -0.5, -0.1, 0, 0.1, 0.5, 1])
-        bar.set_ticks(ticks.tolist(), labels=[f"{tick:+,.6g}".replace("-", "−") if tick else "0" for tick in ticks])
+        bar.set_ticks(ticks.tolist(), labels=list(map(_signed, ticks)))
     return figure
+
+
+def _signed(tick: float) -> str:
+    """A round number with its sign, and no exponent.
+
+    >>> _signed(9e-5), _signed(-3e6), _signed(0)
+    ('+0.00009', '−3,000,000', '0')
+    """
+    return f"{Decimal(f'{tick:.6g}'):+,f}".replace("-", "−") if tick else "0"
 
 
 def yearly_figure(table: pd.DataFrame, titles: Mapping[tuple[str, str], str], names: Mapping[str, str]) -> Figure:
