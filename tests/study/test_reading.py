@@ -89,3 +89,10 @@ def test_awkward_names_come_back_from_the_results_and_their_export(run, tmp_path
         0,
         12,
     ]
+
+
+@pytest.mark.parametrize(("given", "words"), [("tows.csv", "tows.csv is not a study"), ("", "has no study.toml")])
+def test_records_given_as_a_study_are_told_apart_from_a_mistyped_one(tmp_path, given, words):
+    (tmp_path / "tows.csv").write_text("lon,lat,kg\n150,-20,3\n")
+    with pytest.raises(gp.InputError, match=f"{words}.*short-study.toml"):
+        gp.run(tmp_path / given)

@@ -8,6 +8,7 @@ from typing import Any
 from geoprawn.errors import InputError, listing
 from geoprawn.io.frames import FileOrFrame, InMemory
 from geoprawn.io.inputs import Inputs
+from geoprawn.io.opening import GIS_SUFFIXES, TABLE_SUFFIXES, TEXT_SUFFIXES
 from geoprawn.io.toml import laid_over, read_toml
 from geoprawn.settings import validated
 from geoprawn.simulation.settings import SimulationSettings
@@ -114,7 +115,7 @@ class Study:
         <Study of tiger, endeavour, from study.toml>
         """
         file, study = study_path(path), cls.__new__(cls)
-        keys, inputs = read_toml(file), Inputs(file.parent)
+        keys, inputs = _read_study(file), Inputs(file.parent)
         inputs.path(file.name)
         check_version(keys, file)
         keys = laid_over(keys, _with_files(changes))
@@ -139,6 +140,19 @@ def _with_files(keys: Keys) -> dict[str, Any]:
         name: {"file": value} if name in _RECORDS and value is not None and not isinstance(value, Mapping) else value
         for name, value in keys.items()
     }
+
+
+def _read_study(file: Path) -> dict[str, Any]:
+    """A study's keys. A newcomer may give the records themselves, or their folder."""
+    advice = "A study is a TOML file that names your records. 'geoprawn example DIR' writes short-study.toml to copy."
+    if file.is_dir():
+        raise InputError(f"The folder {file} has no study.toml. {advice}")
+    try:
+        return read_toml(file)
+    except InputError:  # a .txt file may be a study that Notepad saved
+        if file.is_file() and file.suffix.lower() in {*TEXT_SUFFIXES, *TABLE_SUFFIXES, *GIS_SUFFIXES} - {".txt"}:
+            raise InputError(f"{file} is not a study. {advice}") from None
+        raise
 
 
 def study_path(path: str | Path) -> Path:
