@@ -20,7 +20,7 @@ _HIDES = 4  # a name hides an outline of less than so many times its own area
 class Spreader(Artist):
     """Moves annotations apart, in order, and hides any for which there is no room. The `fixed` texts stay.
 
-    A name keeps off any of the `outlines` (boxes on the map) that it would largely hide, if it can.
+    A name keeps off any of the `outlines` (boxes on the map) that it would largely hide or is not in, if it can.
 
     It acts as the figure is drawn, since a map's size on the page is not known until it has been laid out.
     """
@@ -45,8 +45,9 @@ class Spreader(Artist):
             name.set_visible(True)
             name.update_positions(renderer)
             half = np.array(Text.get_window_extent(name, renderer).size) / 2 + _CLEARANCE * point
-            small = [box for box in outlines if box.width * box.height < _HIDES * 4 * half.prod()]
-            for shunned, (x, y, gap) in product([taken + small, taken] if small else [taken], _TRIED):
+            hidden = _HIDES * 4 * half.prod()
+            avoided = [box for box in outlines if box.width * box.height < hidden or not box.contains(*spot)]
+            for shunned, (x, y, gap) in product([taken + avoided, taken] if avoided else [taken], _TRIED):
                 offset = np.array([x, y]) * (half + gap * point)
                 box = Bbox([spot + offset - half, spot + offset + half])
                 covers_a_spot = box.count_contains(np.delete(spots, index, axis=0)) and gap
