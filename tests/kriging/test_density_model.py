@@ -49,6 +49,18 @@ def test_the_draws_hold_a_bank_s_true_share_as_often_as_they_should():
     assert sum(held) >= 9
 
 
+def test_the_noise_of_tows_that_are_often_empty_is_not_taken_for_patches():
+    def even(x, y):
+        rng = np.random.default_rng(len(x))
+        return rng.gamma(rng.poisson(0.7, len(x)), 1.0)
+
+    for sites in (200, 201, 202):
+        surface, *_ = surveyed(even, sites, 0)
+        draws = density_draws(surface, 32, [0], no_covariates(surface))[:, surface["estimate"].notnull().values.ravel()]
+        of_tows = (1 + 2 / 0.7) * (1 + 1 / 2) - 1  # the squared CV of schools times gamma noise
+        assert np.median(draws.var(axis=1) / draws.mean(axis=1) ** 2) < of_tows / 10
+
+
 def test_a_covariate_shows_stripes_that_are_finer_than_the_survey():
     def stripes(x, y):
         return np.where(np.floor(x / 2) % 2 == 0, 3.0, 1.0)
