@@ -10,16 +10,18 @@ import shapely
 
 from geoprawn.errors import InputError, suggest
 from geoprawn.feedback import assume, warn
+from geoprawn.io.coast import coast
 from geoprawn.io.inputs import Inputs, Readable
 from geoprawn.io.polygons import read_polygons
 from geoprawn.io.reading import Reading
 from geoprawn.settings import ALL, Name, Positive
 from geoprawn.space.grid import Grid
 from geoprawn.space.pieces import without_overlaps
-from geoprawn.space.projection import KM2, local_crs, near_part, polygonal
+from geoprawn.space.projection import KM2, LONLAT, crs_of, local_crs, lonlat_bounds, near_part, polygonal
 from geoprawn.space.zones import Zones, dissolve, make_zones
 
 _MOSTLY_INSIDE = 0.9
+_MOST_ASHORE = 0.1  # of the records
 
 
 class SpaceSection(Readable):
@@ -55,6 +57,18 @@ def region_around(points: gpd.GeoSeries, margin_km: float) -> gpd.GeoDataFrame:
     return hull([points], margin_km)
 
 
+def coast_around(points: gpd.GeoSeries, region: gpd.GeoDataFrame) -> gpd.GeoDataFrame | None:
+    """GSHHG's land in a region that nobody drew, unless so many records lie on it that it must be too coarse."""
+    land = gpd.GeoDataFrame(geometry=[coast(lonlat_bounds(region))], crs=LONLAT)
+    shape = dissolve(land, crs_of(region))
+    shapely.prepare(shape)
+    ashore = shapely.intersects(shape, points.to_crs(crs_of(region)).values).mean()
+    if not shape.intersects(region.geometry.iloc[0]) or ashore > _MOST_ASHORE:
+        return None
+    assume("The land in that region is GSHHG's, which is good to about 1 km. For another, give land under [space].")
+    return land
+
+
 def read_land(name: str | None, inputs: Inputs, reading: Reading, around: gpd.GeoDataFrame) -> gpd.GeoDataFrame | None:
     """The land near the regions. A coast file may span the world, which no local projection can hold."""
     if name is None or (name in inputs.in_memory and len(inputs.in_memory[name].data) == 0):  # clipped to open sea
@@ -75,18 +89,22 @@ class Space:
     range: shapely.Geometry | None = None
 
     @classmethod
-    def read(cls, section: SpaceSection, inputs: Inputs, fallback: gpd.GeoDataFrame | None = None) -> "Space":
-        """The space of a study. With no regions file, the one region is `fallback`."""
+    def read(
+        cls,
+        section: SpaceSection,
+        inputs: Inputs,
+        fallback: gpd.GeoDataFrame | None = None,
+        fallback_land: gpd.GeoDataFrame | None = None,
+    ) -> "Space":
+        """The space of a study. With no regions file, the one region is `fallback`, and so for the land."""
         if section.regions is not None:
             regions = choose(read_polygons(inputs.path(section.regions), section.reading), section.only)
         elif fallback is not None:
             regions = fallback
         else:
             raise InputError("The study has no regions. Give them with regions = ... under [space].")
-        grid, land = (
-            Grid.covering(regions, section.cell_km),
-            read_land(section.land, inputs, section.reading, regions),
-        )
+        grid = Grid.covering(regions, section.cell_km)
+        land = fallback_land if section.land is None else read_land(section.land, inputs, section.reading, regions)
         zones = without_overlaps(make_zones(regions, grid.crs, land=land))
         space = cls(zones, None if land is None else dissolve(land, grid.crs), grid)
         if section.range is None:

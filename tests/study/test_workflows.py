@@ -4,6 +4,8 @@ import pytest
 import shapely
 
 import geoprawn as gp
+from geoprawn.study.read.data import load_study
+from geoprawn.study.read.study import open_study
 from tests.making import STRIP, boxes, even_study, unconditioned, value
 
 NUMBERS = ["estimate", "lower", "upper"]
@@ -86,3 +88,17 @@ def test_a_logbook_with_no_regions_states_the_margin_of_its_region():
     results = gp.run(gp.Study(logbook={"file": records, "grid_minutes": 0}, space={"cell_km": 10}))
     assert results.zones.area_km2 == pytest.approx([111**2 + 4 * 111 * 80 + 3 * 80**2], rel=0.03)
     assert any("hull of the records, widened by 80 km" in note.text for note in results.notes)
+
+
+@pytest.mark.parametrize(("east", "desert_is_water"), [(14.2, False), (15, True)])
+def test_no_stock_is_put_on_the_land_in_a_logbook_s_hull_unless_boats_fished_there(east, desert_is_water):
+    """The coast of Namibia runs along about 14.5°E here."""
+    records = pd.DataFrame({"lon": [13.5, east, 13.5, east], "lat": [-24, -24, -23, -23], "days": 5})
+    study = gp.Study(
+        logbook={"file": records, "grid_minutes": 0},
+        space={"cell_km": 10},
+        species={"prawn": {"biology": "torres-endeavour"}},
+        fishery={"effort": 20},
+    )
+    water = load_study(*open_study(study)).space.zones.frame.to_crs(4326).geometry.iloc[0]
+    assert shapely.contains_xy(water, [14, 14.8], -23.5).tolist() == [True, desert_is_water]

@@ -13,7 +13,7 @@ from geoprawn.io.biology import SpeciesBiology, read_biology
 from geoprawn.io.inputs import Inputs
 from geoprawn.io.months import stated_months
 from geoprawn.io.polygons import read_polygons
-from geoprawn.io.regions import Space, region_around
+from geoprawn.io.regions import Space, coast_around, region_around
 from geoprawn.logbook.read.located import LOGBOOK_MARGIN_KM, Logbook, read_logbook
 from geoprawn.months import months_text
 from geoprawn.movement.read.sections import StudyMovement, study_movement
@@ -99,12 +99,14 @@ def read_survey(study: StudySettings, inputs: Inputs) -> Survey | None:
 
 def read_space(study: StudySettings, inputs: Inputs, survey: Survey | None, logged: gpd.GeoSeries | None) -> Space:
     """The study's space, checked against the regions that its fishery names."""
-    fallback = None
+    fallback = land = None
     if study.space.regions is None and survey is not None:
         fallback = region_around(survey.points, 0)
     elif study.space.regions is None and logged is not None:
         fallback = region_around(logged, LOGBOOK_MARGIN_KM)
-    space = Space.read(study.space, inputs, fallback)
+        if study.modelled and study.space.land is None:  # the model would put a stock on all of the region
+            land = coast_around(logged, fallback)
+    space = Space.read(study.space, inputs, fallback, land)
     for name in study.fishery.named_regions:
         if name not in space.zones.names:
             raise InputError(f"[fishery] names an unknown region '{name}'. {suggest(name, space.zones.names)}")
