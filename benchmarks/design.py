@@ -173,7 +173,7 @@ def example() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("part", choices=["worlds", "time", "example"])
-    parser.add_argument("--seeds", type=seed_range, default="6000-6019", metavar="A-B")
+    parser.add_argument("--seeds", type=seed_range, default="6040-6079", metavar="A-B")
     parser.add_argument("--cache", type=Path, metavar="DIR", help="keep truths here; empty it if the simulator changes")
     parser.add_argument("--census", action="store_true", help="design from records with no sampling error")
     options = parser.parse_args()

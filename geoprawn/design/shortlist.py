@@ -20,7 +20,8 @@ _RESAMPLES = 400
 _ALONG_CURVE = 9  # closures
 _NEAR_LIMIT = (-0.01, -0.005, 0, 0.005, 0.01)  # other limits whose best closures are run too
 _SMALLER = (0.75, 0.5, 0.25)  # of the leader's area
-_AS_GOOD, _AS_SMALL = 0.9, 1.2  # of the best gain, and of the least area that gives it
+_AS_GOOD = (0.7, 0.9)  # of the best gain: the least and the most that a closure may need, to be as good within error
+_AS_WORTHY = 0.95  # of the best worth
 _MOST_RETREATS = 6
 
 
@@ -40,6 +41,7 @@ class Shortlist:
 
     A search favours closures whose loss the maps happen to understate. So a bound adds to the median an allowance for
     the error in the maps, which the `map_screener` measures, the median's own error, and any `structural_error`.
+    `gain_sd` is the maps' error in the gain.
     """
 
     search: Search
@@ -48,6 +50,7 @@ class Shortlist:
     structural_error: bool = False
     medians: dict[Candidate, tuple[float, float]] = field(default_factory=dict)
     bounds: dict[Candidate, float] = field(default_factory=dict)
+    gain_sd: dict[Candidate, float] = field(default_factory=dict)
 
     def fill(self, limit: float, candidates: int) -> None:
         """Run the search. Its limit is corrected by its leader's bound, and it ends on smaller closures."""
@@ -82,10 +85,10 @@ class Shortlist:
     def _add(self, candidates: Sequence[Candidate | None]) -> list[Candidate]:
         trimmed = [self.search.trimmed(candidate) for candidate in dict.fromkeys(candidates) if candidate is not None]
         if new := [candidate for candidate in dict.fromkeys(trimmed) if candidate not in self.medians]:
-            runs, map_sd = self.screener.by_replicate(new), self.map_screener.by_replicate(new)[..., 1].std(axis=1)
-            for candidate, scores, sd in zip(new, runs, map_sd, strict=True):
+            runs, map_sd = self.screener.by_replicate(new), self.map_screener.by_replicate(new).std(axis=1)
+            for candidate, scores, (gain_sd, sd) in zip(new, runs, map_sd, strict=True):
                 gain, loss = np.median(scores, axis=0).round(10).tolist()
-                self.medians[candidate] = gain, loss
+                self.medians[candidate], self.gain_sd[candidate] = (gain, loss), gain_sd
                 structural = structural_sd(np.array(-loss), sd) if self.structural_error else 0.0
                 self.bounds[candidate] = loss + _ALLOWANCE * math.hypot(sd, error_of_median(scores[:, 1]), structural)
         return trimmed
@@ -110,15 +113,23 @@ class Shortlist:
         return search.best(limit, most_km2)
 
     def choice(self, limit: float) -> Candidate | None:
-        """Of the closures that gain nearly the most with a bound within the limit, the least and simplest."""
+        """Of the closures that qualify and gain the most within the maps' error, the surest, least and simplest."""
         search, most_km2 = self.search, np.inf
         # A large closure may lose little only as a difference of uncertain amounts, where a small one would qualify.
         while most_km2 and (leader := self._retreat(limit, most_km2)) is not None and not self._gains(limit):
             most_km2 = search.area_km2[leader.cells] / 2
-        gains = self._gains(limit)
-        good = {c: search.area_km2[c.cells] for c, gain in gains.items() if gain >= _AS_GOOD * max(gains.values())}
-        small = [candidate for candidate, area in good.items() if area <= _AS_SMALL * min(good.values())]
-        return min(small, key=lambda candidate: (search.corners[candidate.cells], -gains[candidate]), default=None)
+        if not (gains := self._gains(limit)):
+            return None
+        best = max(gains, key=gains.__getitem__)
+        enough = np.clip(gains[best] - _ALLOWANCE * self.gain_sd[best], *np.multiply(_AS_GOOD, gains[best]))
+        worth = {candidate: self._worth(candidate) for candidate, gain in gains.items() if gain >= enough}
+        worthy = [candidate for candidate in worth if worth[candidate] >= _AS_WORTHY * max(worth.values())]
+        return min(worthy, key=lambda candidate: (search.corners[candidate.cells], -worth[candidate]))
+
+    def _worth(self, candidate: Candidate) -> float:
+        """The gain less its error, over the root of the area. Gain that is thinly spread is often luck."""
+        gain = self.medians[candidate][0]
+        return max(gain - self.gain_sd[candidate], gain / 100) / math.sqrt(self.search.area_km2[candidate.cells])
 
     def least(self, limit: float) -> Candidate | None:
         """The smallest closure that qualifies, which has least to lose if the search's cells mislead."""

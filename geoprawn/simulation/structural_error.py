@@ -5,8 +5,8 @@ edge. Against simulated fisheries that have those, the replicates' own intervals
 is left grows with the effect, but does not vanish where a closure's gains and losses cancel.
 
 Under a quota the effect on the stock is a small difference of large amounts, and turns on the sizes of what is caught
-on the open ground. The replicates' own intervals then cover about half, so they are stretched as well. All these sizes
-were set on the development worlds of `benchmarks.closures` and `benchmarks.quotas`.
+on the open ground. The replicates' own intervals then cover about half, so they are stretched further. These sizes
+were set on the development worlds of `benchmarks.closures` and `benchmarks.quotas`, and `_STRETCH` on all of them.
 """
 
 from collections.abc import Collection
@@ -17,7 +17,8 @@ import pandas as pd
 from geoprawn.numerics import Floats, normal_quantile, ratio
 
 _SHARE_OF_EFFECT, _LEAST = 0.18, 0.006  # standard deviations
-_LEAST_UNDER_QUOTA, _STOCK_STRETCH, _EFFORT_STRETCH = 0.015, 2.25, 1.75
+_STRETCH = 1.15  # since the drawn maps are few, and take their fitted covariance as known
+_LEAST_UNDER_QUOTA, _STOCK_STRETCH, _EFFORT_STRETCH = 0.015, 2.25, 1.75  # the last two are further factors
 _JUST_ABOVE_ZERO = 0.6  # of the effect: the standard deviation at which its 90% interval reaches zero
 _OF_THE_STOCK = ("biomass_to_target", "biomass_to_unfished", "spawners", "mature_males")
 _OF_THE_EFFORT = ("effort", "cpue")
@@ -53,7 +54,7 @@ def with_structural_error(
     uncertain = of_stock | (metric.isin(_OF_THE_CATCH) & ~catch_is_fixed)
     uncertain |= of_effort & (effort_is_free | (metric == "cpue"))
     chosen, seeking = effects["scenario"].isin(scenarios) & uncertain, effects["scenario"].isin(seeking_quota)
-    stretch = np.select([seeking & of_stock, seeking & of_effort], [_STOCK_STRETCH, _EFFORT_STRETCH], 1.0)
+    stretch = _STRETCH * np.select([seeking & of_stock, seeking & of_effort], [_STOCK_STRETCH, _EFFORT_STRETCH], 1.0)
     # A loss is stretched as a ratio, so that it stays short of the whole.
     below = (1 + change) * (1 - ratio(1 + lower, 1 + change, 1.0).clip(min=0) ** stretch)
     above, z = stretch * (upper - change), normal_quantile(level)

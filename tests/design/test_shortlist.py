@@ -10,14 +10,14 @@ from geoprawn.simulation.conditioning import DRAWS
 
 
 class Additive:
-    """A row of cells whose gains and losses add up. The losses' errors have this standard deviation."""
+    """A row of cells whose gains and losses add up. Their errors have these standard deviations."""
 
-    def __init__(self, gain, loss, sd=0.0):
-        self.cells = np.array(np.broadcast_arrays(gain, loss, sd)).T
+    def __init__(self, gain, loss, sd=0.0, gain_sd=0.0):
+        self.cells = np.array(np.broadcast_arrays(gain, loss, gain_sd, sd)).T
 
     def by_replicate(self, candidates):
         sums = np.array([self.cells[list(candidate.cells)].sum(axis=0) for candidate in candidates])
-        return sums[:, None, :2] + sums[:, None, 2:] * np.outer(np.resize([-1, 1], DRAWS), [0, 1])
+        return sums[:, None, :2] + sums[:, None, 2:] * np.resize([-1, 1], DRAWS)[:, None]
 
     def __call__(self, candidates):
         return self.by_replicate(candidates).mean(axis=1)
@@ -45,6 +45,11 @@ def test_the_allowance_includes_the_error_that_the_replicates_leave_out():
 @pytest.mark.parametrize(("more", "cells"), [(0.002, {0, 1}), (0.04, {0, 1, 2, 3})])
 def test_a_closure_is_not_doubled_for_a_slight_gain(more, cells):
     assert chosen(Additive([0.1, 0.1, more, more], 0.0), 0.05).cells == cells
+
+
+@pytest.mark.parametrize(("gain_sd", "cells"), [(0.0, {0, 1, 2, 3}), (0.03, {0, 1})])
+def test_nor_for_a_gain_that_is_within_the_maps_error(gain_sd, cells):
+    assert chosen(Additive([0.1, 0.1, 0.04, 0.04], 0.0, gain_sd=gain_sd), 0.05).cells == cells
 
 
 def test_a_small_closure_is_found_where_large_ones_lose_little_only_by_chance():

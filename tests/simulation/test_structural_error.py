@@ -11,11 +11,13 @@ def widened(change, lower, upper, metric="spawners", scenario="closed"):
 
 def test_the_error_is_added_in_quadrature_to_each_side():
     half_width = 1.6449 * (0.18**2 + 0.006**2) ** 0.5
-    assert widened(1, 1, 1.4) == pytest.approx((1, 1 - half_width, 1 + (0.4**2 + half_width**2) ** 0.5), abs=1e-4)
+    assert widened(1, 1, 1.4) == pytest.approx(
+        (1, 1 - half_width, 1 + ((1.15 * 0.4) ** 2 + half_width**2) ** 0.5), abs=1e-4
+    )
 
 
 def test_gains_and_losses_that_cancel_still_leave_some_error():
-    assert widened(0, -0.02, 0.02)[2] == pytest.approx((0.02**2 + (1.6449 * 0.006) ** 2) ** 0.5, abs=1e-5)
+    assert widened(0, -0.02, 0.02)[2] == pytest.approx(((1.15 * 0.02) ** 2 + (1.6449 * 0.006) ** 2) ** 0.5, abs=1e-5)
 
 
 @pytest.mark.parametrize("change", [0, -1])
@@ -39,5 +41,5 @@ def test_under_a_quota_the_replicates_own_interval_is_stretched():
     rows = {"metric": ["spawners", "catch"], "change": 0.0, "lower": -0.5, "upper": [0.4, 0.0]}
     effects = pd.DataFrame(rows | {"scenario": "closed", "species": "cod"})
     spawners, catch = with_structural_error(effects, ["closed"], 0.9, ["closed"], ["closed"]).itertuples()
-    assert (spawners.lower, spawners.upper) == pytest.approx((0.5**2.25 - 1, 0.4 * 2.25), abs=1e-3)
+    assert (spawners.lower, spawners.upper) == pytest.approx((0.5 ** (1.15 * 2.25) - 1, 0.4 * 1.15 * 2.25), abs=1e-3)
     assert (catch.lower, catch.upper) == (-0.5, 0)
