@@ -50,13 +50,12 @@ class _Tows:
         """The softplus link."""
         return self.knee * np.logaddexp(0, field - np.log(self.knee))
 
-    def as_gaussian(self, field: Floats, parameters: Floats) -> tuple[float, Floats, Floats]:
-        """The log-likelihood's peak, and each tow's working value and its variance, by a step of Newton's method."""
+    def as_gaussian(self, field: Floats, parameters: Floats) -> tuple[Floats, Floats]:
+        """Each tow's working value and its variance, for a step of Newton's method."""
         density = self.density(field)
         slopes = self.catches.slopes(np.log(density), parameters[2:])
         stretch = density / (self.knee * expit(field - np.log(self.knee)))
-        step = slopes.score / slopes.weight
-        return slopes.total + slopes.score @ step / 2, field + stretch * step, stretch**2 / slopes.weight
+        return field + stretch * slopes.score / slopes.weight, stretch**2 / slopes.weight
 
 
 def density_draws(surface: xr.Dataset, count: int, seed: list[int], covariates: Floats) -> NDArray[np.float32]:
@@ -106,13 +105,15 @@ def _fit_parameters(parameters: Floats, tows: _Tows, distances: Floats, field: F
         return [_covariance(np.array(of_field), apart, tows.terms[rows], tows.terms[rows]) for rows, apart in blocks]
 
     def cost(parameters: Floats) -> float:
-        peak, working, noise = tows.as_gaussian(field, parameters)
-        total = ((parameters[0] - _FIRST[0]) / _SCALE_SD) ** 2 / 2 - peak - np.log(noise).sum() / 2
+        working, noise = tows.as_gaussian(field, parameters)
+        total, moved = ((parameters[0] - _FIRST[0]) / _SCALE_SD) ** 2 / 2 - np.log(noise).sum() / 2, working.copy()
         for (rows, _), covariance in zip(blocks, covariances(*parameters[:2]), strict=True):
-            root = linalg.cholesky(covariance + np.diag(noise[rows]), lower=True, check_finite=False)
-            whitened = linalg.solve_triangular(root, working[rows], lower=True, check_finite=False)
-            total += whitened @ whitened / 2 + np.log(np.diag(root)).sum()
-        return float(total)
+            factor = linalg.cho_factor(covariance + np.diag(noise[rows]), overwrite_a=True, check_finite=False)
+            weights = linalg.cho_solve(factor, working[rows], check_finite=False)
+            moved[rows] -= noise[rows] * weights
+            total += weights @ moved[rows] / 2 + np.log(np.diag(factor[0])).sum()
+        # The catches are judged at the field that Newton's step reaches. Its parabola would favour no noise at all.
+        return float(total - tows.catches.slopes(np.log(tows.density(moved)), parameters[2:]).total)
 
     return optimize.minimize(cost, parameters, method="L-BFGS-B", bounds=_BOUNDS, options={"maxiter": 8}).x
 
@@ -124,7 +125,7 @@ def _draws(tows: _Tows, field: Floats, at: Floats, terms: Floats, rng: np.random
         if step in _REFITS:
             parameters = _fit_parameters(parameters, tows, distances, field)
             covariance = _covariance(parameters, distances, tows.terms, tows.terms)
-        _, working, noise = tows.as_gaussian(field, parameters)
+        working, noise = tows.as_gaussian(field, parameters)
         factor = linalg.cho_factor(covariance + np.diag(noise), overwrite_a=True, check_finite=False)
         weights = linalg.cho_solve(factor, working)
         field = field + (covariance @ weights - field).clip(-_LONGEST_STEP, _LONGEST_STEP)

@@ -61,6 +61,14 @@ def test_the_noise_of_tows_that_are_often_empty_is_not_taken_for_patches():
         assert np.median(draws.var(axis=1) / draws.mean(axis=1) ** 2) < of_tows / 10
 
 
+def test_nor_is_the_noise_of_a_small_survey():
+    for seed in range(4):
+        surface, x, y = surveyed(bank, 60, seed)
+        mapped = surface["estimate"].notnull().values.ravel()
+        draws, truth = density_draws(surface, 32, [0], no_covariates(surface))[:, mapped], bank(x, y)[mapped]
+        assert np.median(draws.std(axis=1) / draws.mean(axis=1)) == pytest.approx(truth.std() / truth.mean(), rel=0.2)
+
+
 def test_a_covariate_shows_stripes_that_are_finer_than_the_survey():
     def stripes(x, y):
         return np.where(np.floor(x / 2) % 2 == 0, 3.0, 1.0)
