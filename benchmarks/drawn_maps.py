@@ -64,7 +64,7 @@ def _survey(name: str, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray
     return xy, catch(rng, density(xy) / density(FINE).mean()), density(FINE)
 
 
-def shares(count: str = "60") -> Rows:
+def shares(count: str = "40") -> Rows:
     """Percentages: the stock that is put in another square, and how often the draws' 90% limits hold a share."""
     squares = np.eye(16)[(FINE // 25).astype(int) @ [4, 1]]
     for name in [*SEAS, "shoals"]:

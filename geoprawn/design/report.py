@@ -51,7 +51,8 @@ def _section(results: StudyResults) -> Section:
     answer, cut = gain_and_loss(results, asked["species"]), _equivalent_cut(results, asked["species"])
     caption = (
         "The star is the answer above. The dots are the search's other best closures, from a shorter run on its own "
-        "cells. One may lie above the star if it is too near the limit, or if its further gain is too slight or unsure for its size or corners."
+        "cells. One may lie above the star if it is too near the limit, or if its further gain is too slight or "
+        "unsure for its size or corners."
     )
     if cut is not None:
         caption += " The diamond is the cut in effort that gives the same spawners. Further left is cheaper."

@@ -17,11 +17,12 @@ from geoprawn.io.reading import Reading
 from geoprawn.settings import ALL, Name, Positive
 from geoprawn.space.grid import Grid
 from geoprawn.space.pieces import without_overlaps
-from geoprawn.space.projection import KM2, LONLAT, crs_of, local_crs, lonlat_bounds, near_part, polygonal
+from geoprawn.space.projection import KM2, LONLAT, local_crs, lonlat_bounds, near_part, polygonal, unwrap
 from geoprawn.space.zones import Zones, dissolve, make_zones
 
 _MOSTLY_INSIDE = 0.9
 _MOST_ASHORE = 0.1  # of the records
+_WIDEST_COAST = 10.0  # degrees beyond a region
 
 
 class SpaceSection(Readable):
@@ -58,15 +59,24 @@ def region_around(points: gpd.GeoSeries, margin_km: float) -> gpd.GeoDataFrame:
 
 
 def coast_around(points: gpd.GeoSeries, region: gpd.GeoDataFrame) -> gpd.GeoDataFrame | None:
-    """GSHHG's land in a region that nobody drew, unless so many records lie on it that it must be too coarse."""
-    land = gpd.GeoDataFrame(geometry=[coast(lonlat_bounds(region))], crs=LONLAT)
-    shape = dissolve(land, crs_of(region))
-    shapely.prepare(shape)
-    ashore = shapely.intersects(shape, points.to_crs(crs_of(region)).values).mean()
-    if not shape.intersects(region.geometry.iloc[0]) or ashore > _MOST_ASHORE:
+    """GSHHG's land about a region that nobody drew, unless so many records lie on it that it must be too coarse.
+
+    It reaches as far again as the region, since animals stray. Lakes and other waters with no record count as land.
+    """
+    west, south, east, north = lonlat_bounds(region)
+    margin = min(max(east - west, north - south), _WIDEST_COAST)
+    bounds = west - margin, max(south - margin, -90), east + margin, min(north + margin, 90)
+    x, y = shapely.get_coordinates(points.to_crs(LONLAT).values).T
+    records, frame = shapely.points(unwrap(x, (west + east) / 2), y), shapely.box(*bounds)
+    waters = shapely.get_parts(polygonal(frame.difference(coast(bounds))))
+    water, afloat = shapely.STRtree(records).query(waters, "intersects")
+    if len(np.unique(afloat)) < (1 - _MOST_ASHORE) * len(records):
+        return None
+    land = polygonal(frame.difference(shapely.union_all(waters[np.unique(water)])))
+    if not land.intersects(shapely.box(west, south, east, north)):
         return None
     assume("The land in that region is GSHHG's, which is good to about 1 km. For another, give land under [space].")
-    return land
+    return gpd.GeoDataFrame(geometry=[land], crs=LONLAT)
 
 
 def read_land(name: str | None, inputs: Inputs, reading: Reading, around: gpd.GeoDataFrame) -> gpd.GeoDataFrame | None:

@@ -197,7 +197,7 @@ def exp(_: Any, x: Any) -> Any:
 def mean_survival(_: Any, mortality: Any) -> Any:
     """``(1 − exp(−mortality)) ÷ mortality``, to 1e-12 from zero up to `MILD`, with no division."""
     curve = np.polynomial.Chebyshev.interpolate(lambda z: -np.expm1(-z) / z, 7, (0, MILD))
-    coefficients = curve.convert(kind=np.polynomial.Polynomial).coef.tolist()
+    coefficients = curve.convert(kind=np.polynomial.Polynomial).coef.astype(float).tolist()
     return _lanes(_lanes), lambda _, builder, __, values: _series(builder, values[0], coefficients)
 
 

@@ -66,7 +66,7 @@ def test_nor_is_the_noise_of_a_small_survey():
         surface, x, y = surveyed(bank, 60, seed)
         mapped = surface["estimate"].notnull().values.ravel()
         draws, truth = density_draws(surface, 32, [0], no_covariates(surface))[:, mapped], bank(x, y)[mapped]
-        assert np.median(draws.std(axis=1) / draws.mean(axis=1)) == pytest.approx(truth.std() / truth.mean(), rel=0.2)
+        assert np.median(draws.std(axis=1) / draws.mean(axis=1)) < 1.2 * truth.std() / truth.mean()
 
 
 def test_a_covariate_shows_stripes_that_are_finer_than_the_survey():

@@ -135,6 +135,11 @@ def test_doubts_are_ranked_by_how_far_they_move_the_answer(rivals):
     [
         ({}, 150.9, "The surveyed ground leaves out (7[89]|8[0-2])% of the closure"),
         ({"range": boxes({"a": (150, -20, 151, -19.5)})}, 150.9, None),
+        (
+            {"range": boxes({"a": (151.3, -20, 151.5, -19.5)})},
+            150.9,
+            "The surveyed ground leaves out 100% of the closure",
+        ),
         ({}, 150, "The surveyed ground leaves out 3[2-5]% of the water"),
     ],
 )

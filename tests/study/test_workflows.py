@@ -1,9 +1,11 @@
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
 import shapely
 
 import geoprawn as gp
+from geoprawn.io.regions import coast_around, hull
 from geoprawn.study.read.data import load_study
 from geoprawn.study.read.study import open_study
 from tests.making import STRIP, boxes, even_study, unconditioned, value
@@ -102,3 +104,10 @@ def test_no_stock_is_put_on_the_land_in_a_logbook_s_hull_unless_boats_fished_the
     )
     water = load_study(*open_study(study)).space.zones.frame.to_crs(4326).geometry.iloc[0]
     assert shapely.contains_xy(water, [14, 14.8], -23.5).tolist() == [True, desert_is_water]
+
+
+def test_that_land_takes_in_lakes_and_reaches_beyond_the_region():
+    """Off Palm Beach, with Lake Okeechobee in the region's margin and Arcadia beyond it."""
+    points = gpd.GeoSeries.from_xy([-79.95, -79.8, -79.9], [26.6, 26.9, 27.4], crs=4326)
+    land = coast_around(points, hull([points], 80)).geometry.iloc[0]
+    assert shapely.contains_xy(land, [-80.8, -81.9, -79.5], [26.95, 27.2, 27]).tolist() == [True, True, False]

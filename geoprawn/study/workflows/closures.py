@@ -334,7 +334,7 @@ def evaluate_scenarios(
             tables, datasets = tables | projection.tables, datasets | {"trajectories": projection.trajectories}
             if projection.focus is not None and not brief:
                 plan = next(scenario for scenario in scenarios if scenario.name == projection.focus[0])
-                unseen = unseen_water(data, plan, areas, tables)
+                unseen = unseen_water(data, plan, areas)
         else:
             assume("No species has biology, so nothing was projected. Give a species a life_history or a biology.")
         moves = {} if brief else _moves_between(data, pieces, projection)

@@ -1,10 +1,11 @@
 """How much of the stock's water, and of a closure, the survey or the catch rates do not reach."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
+from dataclasses import replace
 
-import pandas as pd
 import shapely
 
+from geoprawn.feedback import collect_notes
 from geoprawn.numerics import ratio
 from geoprawn.settings import ALL
 from geoprawn.simulation.settings import Scenario
@@ -13,9 +14,10 @@ from geoprawn.study.operating_model.builder import ModelBuilder
 from geoprawn.study.operating_model.turnbull import Areas, standing_areas
 from geoprawn.study.read.data import StudyData
 from geoprawn.study.results import Unseen
+from geoprawn.survey.workflows.kriging import survey_fractions
 
 
-def unseen_water(data: StudyData, plan: Scenario, areas: Areas, tables: Mapping[str, pd.DataFrame]) -> Unseen | None:
+def unseen_water(data: StudyData, plan: Scenario, areas: Areas) -> Unseen | None:
     """The shares for the worst-covered stock. Water beyond a stated range is known to hold none, and does not count.
 
     A survey has seen water that is both in the model's range and within reach of a site.
@@ -30,20 +32,19 @@ def unseen_water(data: StudyData, plan: Scenario, areas: Areas, tables: Mapping[
     elif data.study.simulation.conditioning == "data":
         seen = ModelBuilder.of(data).stock_range.range
 
-    def share(area: shapely.Geometry, reached_km2: float) -> float:
+    def share(area: shapely.Geometry) -> float:
         wet = polygonal(area.intersection(water))
-        return 1 - float(ratio(min(wet.intersection(seen).area, reached_km2 * KM2), wet.area, 1))
+        return 1 - float(ratio(_reached_km2(data, stocks, polygonal(wet.intersection(seen))) * KM2, wet.area, 1))
 
-    closed = {closure.area for closure in plan.closure}
-    reopened = [standing_areas(data)[name] for name in plan.reopen]
-    changed = shapely.union_all([*(areas[name] for name in closed), *reopened])
-    reached = _reached_km2(tables["overlap"], stocks, closed) if closed else 0.0
-    return Unseen(
-        share(water, _reached_km2(tables["fractions"], stocks, data.space.zones.names)),
-        share(changed, reached + sum(area.area for area in reopened) / KM2),
-    )
+    changed = [*(areas[closure.area] for closure in plan.closure), *map(standing_areas(data).get, plan.reopen)]
+    return Unseen(share(water), share(shapely.union_all([shapely.Polygon(), *changed])))
 
 
-def _reached_km2(shares: pd.DataFrame, stocks: Collection[str], names: Collection[str]) -> float:
-    rows = shares[(shares["group"] == ALL) & shares["variable"].isin(stocks) & shares["region"].isin(names)]
-    return float((rows["covered"] * rows["area_km2"]).groupby(rows["variable"]).sum().min())
+def _reached_km2(data: StudyData, stocks: Collection[str], area: shapely.Geometry) -> float:
+    """The part that is within reach of a site, on the map that reaches least."""
+    layers = [layer for layer in data.layers if layer.group == ALL and layer.variable in stocks]
+    if data.survey is None or area.is_empty:
+        return float(area.area / KM2)
+    with collect_notes():  # the regions' own table has made them
+        zones = replace(data.space.zones, names=[ALL], polygons=[area])
+        return float(survey_fractions(layers, zones, data.study.simulation.level)["covered"].min() * area.area / KM2)
