@@ -62,7 +62,10 @@ def _section(results: StudyResults) -> Section:
         results.tables["corners"],
         "Corners of the closure (WGS 84), joined along meridians and parallels. They are also in closure.geojson.",
     )
-    caution = "A search picks what the model rates highest, errors included. So expect a somewhat smaller gain."
+    caution = (
+        "A search picks what the model rates highest, errors included, so the gain leans high. In simulated fisheries, "
+        "about one designed closure in six gained only half as much as was reported, or less."
+    )
     picture = Picture("tradeoff", draw, caption, results.simulated)
     return Section("The recommended closure", [picture, caution, corners])
 
