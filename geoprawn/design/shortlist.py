@@ -127,7 +127,7 @@ class Shortlist:
         return min(worthy, key=lambda candidate: (search.corners[candidate.cells], -worth[candidate]))
 
     def _worth(self, candidate: Candidate) -> float:
-        """The gain less its error, over the root of the area. Gain that is thinly spread is often luck."""
+        """The gain less its error, over the root of the area."""
         gain = self.medians[candidate][0]
         return max(gain - self.gain_sd[candidate], gain / 100) / math.sqrt(self.search.area_km2[candidate.cells])
 
